@@ -1,0 +1,71 @@
+"""Changes to reference data that have consequences. Plain rows are saved with `audit.save_audited`."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+
+from django.db import transaction
+
+from prdportal.accounts import audit
+from prdportal.accounts.actors import Actor
+from prdportal.errors import Refusal
+from prdportal.imports.models import Upload
+from prdportal.market.models import Holiday, Parameter
+from prdportal.market.parameters import DEFINITIONS
+
+# Apps that this one may not import add their reactions from their `portal` modules.
+AFTER_HOLIDAY_CHANGE: list[Callable[[Actor, datetime], None]] = []
+
+
+@transaction.atomic
+def save_holiday(actor: Actor, holiday: Holiday, *, now: datetime) -> None:
+    audit.save_audited(actor, holiday, now=now)
+    for react in AFTER_HOLIDAY_CHANGE:
+        react(actor, now)
+
+
+@transaction.atomic
+def remove_holiday(actor: Actor, holiday: Holiday, *, now: datetime) -> None:
+    """Stored deadlines stay where they are: nothing moves one earlier."""
+    actor.require_pjm()
+    audit.record(actor, holiday, "Removed", now, reason=str(holiday))
+    holiday.delete()
+
+
+@transaction.atomic
+def set_parameter(
+    actor: Actor,
+    *,
+    name: str,
+    zone: str | None,
+    effective_from: date,
+    value: str,
+    now: datetime,
+    upload: Upload | None = None,
+) -> Parameter:
+    """Add a dated row. One for the same name, zone and date is superseded, unless it says the same."""
+    actor.require_pjm()
+    if name not in DEFINITIONS:
+        raise Refusal(f"'{name}' is not a parameter. The parameters are: {', '.join(DEFINITIONS)}.", "name")
+    parse = DEFINITIONS[name].parse
+    try:
+        parsed = parse(value)
+    except ValueError as error:
+        raise Refusal(str(error), "value") from None
+    key = {"name": name, "zone_id": zone, "effective_from": effective_from}
+    old = Parameter.objects.current().select_for_update().filter(**key).first()
+    if old and parse(old.value) == parsed:
+        return old
+    if old:
+        retire_parameter(actor, old, now=now)
+    new = Parameter.objects.create(**key, value=value.strip(), upload=upload, received_at=now)
+    audit.record(actor, new, "Set", now, changes={"value": (old.value if old else None, new.value)})
+    return new
+
+
+@transaction.atomic
+def retire_parameter(actor: Actor, parameter: Parameter, *, now: datetime) -> None:
+    """The row is kept, for the settlements that used it."""
+    actor.require_pjm()
+    if not Parameter.objects.current().filter(pk=parameter.pk).update(superseded_at=now):
+        raise Refusal("This row has already been superseded.")
+    audit.record(actor, parameter, "Superseded", now)

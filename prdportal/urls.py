@@ -1,0 +1,21 @@
+from django.contrib import admin
+from django.urls import include, path
+
+from prdportal.health import healthz
+from prdportal.web import home
+
+urlpatterns = [
+    path("", home.Landing.as_view(), name="home"),
+    path("today/", home.Today.as_view(), name="today"),
+    path("healthz", healthz, name="healthz"),
+    path("account/", include("allauth.urls")),
+    path("", include("prdportal.accounts.urls")),
+    path("uploads/", include("prdportal.imports.urls")),
+    path("registrations/", include("registrations.urls")),
+    path("reviews/", include("registrations.reviews.urls")),
+    path("", include("settlements.urls")),
+    path("meters/", include("settlements.metering.urls")),
+    path("market/", include("settlements.prices.urls")),
+    path("billing/", include("billing.urls")),
+    path("admin/", admin.site.urls),
+]

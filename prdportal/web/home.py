@@ -1,0 +1,22 @@
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from prdportal.accounts.models import Role
+from prdportal.accounts.selectors import notices
+from prdportal.web import registry
+from prdportal.web.pages import Page
+
+
+class Landing(Page):
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return redirect("reviews:queue" if self.actor.has_role(Role.EDC, Role.LSE) else "today")
+
+
+class Today(Page):
+    template_name = "web/today.html"
+    title = "Today"
+
+    def content(self) -> dict[str, Any]:
+        return {"todos": registry.todos(self.actor, self.now), "notices": notices(self.actor)[:8]}

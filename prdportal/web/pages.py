@@ -1,0 +1,179 @@
+"""The three shapes of page: a record, a list, and an action."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from django import forms
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.utils import timezone
+from django.utils.text import slugify
+from django.views.generic import FormView, TemplateView
+from django_tables2 import RequestConfig
+
+from prdportal.accounts.actors import Actor
+from prdportal.accounts.middleware import actor_of
+from prdportal.errors import NotAllowed, Refusal
+from prdportal.web import exports
+from prdportal.web.forms import ActionForm
+
+ROWS_PER_PAGE = 50
+
+
+class Link(NamedTuple):
+    label: str
+    url: str
+    primary: bool = False
+
+
+class Page(TemplateView):
+    """`select` names the rows that the actor may see; `record` is the one in the URL, or a 404."""
+
+    title = ""
+    intro = ""
+
+    @cached_property
+    def actor(self) -> Actor:
+        return actor_of(self.request)
+
+    @cached_property
+    def now(self) -> datetime:
+        return timezone.now()
+
+    @cached_property
+    def record(self) -> Any:
+        return get_object_or_404(self.select(), pk=self.kwargs["pk"])
+
+    def select(self) -> QuerySet[Any]:
+        raise NotImplementedError
+
+    def is_open_to(self, actor: Actor) -> bool:
+        """Whether this page exists at all for the actor."""
+        return True
+
+    def get_title(self) -> str:
+        return self.title or str(self.record)
+
+    def breadcrumbs(self) -> Iterable[Link]:
+        return ()
+
+    def buttons(self) -> Iterable[Link]:
+        return ()
+
+    def content(self) -> dict[str, Any]:
+        """The template's own variables."""
+        return {}
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if not self.is_open_to(self.actor):
+            raise Http404
+        if "pk" in kwargs:
+            _ = self.record
+        return super().dispatch(request, *args, **kwargs)
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        frame = {
+            "title": self.get_title(),
+            "intro": self.intro,
+            "breadcrumbs": list(self.breadcrumbs()),
+            "buttons": list(self.buttons()),
+            "record": vars(self).get("record"),
+            "now": self.now,
+        }
+        return super().get_context_data(**(frame | self.content() | kwargs))
+
+
+class ListPage(Page):
+    """Filters, sorts and pages by the URL, and exports what it shows. With `pk` in the URL, override `rows`."""
+
+    template_name = "web/list.html"
+    table_class: Any
+    filterset_class: Any = None
+    empty_text = "Nothing here yet."
+
+    def rows(self) -> Any:
+        """A queryset, or a list where there is no filterset."""
+        return self.select()
+
+    def table_options(self) -> dict[str, Any]:
+        return {}
+
+    @cached_property
+    def filterset(self) -> Any:
+        if self.filterset_class:
+            return self.filterset_class(self.request.GET, self.rows(), actor=self.actor)
+        return None
+
+    @cached_property
+    def table(self) -> Any:
+        return self.table_class(self.filterset.qs if self.filterset else self.rows(), **self.table_options())
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if file_format := request.GET.get("export"):
+            RequestConfig(request, paginate=False).configure(self.table)
+            return exports.download(slugify(self.get_title()), file_format, exports.table_rows(self.table))
+        return super().get(request, *args, **kwargs)
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        RequestConfig(self.request, paginate=False).configure(self.table)
+        # Paged here, so that the URL cannot ask for a million rows at once.
+        self.table.paginator = Paginator(self.table.rows, ROWS_PER_PAGE)
+        self.table.page = self.table.paginator.get_page(self.request.GET.get("page"))
+        filtered = bool(self.filterset and self.filterset.form.has_changed())
+        listing = {"table": self.table, "filterset": self.filterset, "filtered": filtered}
+        return super().get_context_data(**listing, empty_text=self.empty_text, **kwargs)
+
+
+class ActionPage(Page, FormView):
+    """A form whose `act` makes one service call. A `Refusal` comes back on the form, with what was typed."""
+
+    template_name = "web/action.html"
+    form_class: Any = ActionForm
+    button = "Confirm"
+    done = "Done."
+    dangerous = False
+
+    def act(self, data: dict[str, Any]) -> Any:
+        """Returns the record or URL to go to next; None goes back."""
+        raise NotImplementedError
+
+    def back_url(self) -> str:
+        return self.record.get_absolute_url()
+
+    def breadcrumbs(self) -> Iterable[Link]:
+        return [Link(str(self.record), self.back_url())] if "pk" in self.kwargs else []
+
+    def get_initial(self) -> dict[str, Any]:
+        return {"revision": getattr(self.record, "revision", None)} if "pk" in self.kwargs else {}
+
+    def get_form(self, form_class: Any = None) -> Any:
+        self.actor.require_acting()
+        return super().get_form(form_class)
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        return super().get_context_data(back_url=self.back_url(), **kwargs)
+
+    def form_valid(self, form: forms.Form) -> HttpResponse:
+        try:
+            destination = self.act(form.cleaned_data)
+        except NotAllowed:
+            raise
+        except Refusal as refusal:
+            show_on_form(form, refusal)
+            return self.form_invalid(form)
+        if self.done:
+            messages.success(self.request, self.done)
+        return redirect(destination or self.back_url())
+
+
+def show_on_form(form: forms.BaseForm, refusal: Refusal) -> None:
+    for problem in refusal.problems:
+        if problem.field in form.fields and problem.row is None and not form[problem.field].is_hidden:
+            form.add_error(problem.field, problem.message)
+        else:
+            form.add_error(None, str(problem) if problem.row else problem.message)

@@ -1,0 +1,49 @@
+"""Columns that show a value one way and export it plainly."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import django_tables2 as tables
+
+from prdportal.market.clock import describe_moment
+from prdportal.templatetags.portal import badge, number
+from prdportal.wording import dollars
+
+
+class NumberColumn(tables.Column):
+    def __init__(self, *args: Any, places: int | None = None, **kwargs: Any) -> None:
+        self.places = places
+        super().__init__(*args, attrs={"cell": {"class": "num"}}, **kwargs)
+
+    def render(self, value: Decimal) -> str:
+        return number(value, self.places)
+
+    def value(self, value: Decimal) -> Decimal:
+        return value
+
+
+class MoneyColumn(NumberColumn):
+    def render(self, value: Decimal) -> str:
+        return dollars(value)
+
+
+class MomentColumn(tables.Column):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, attrs={"td": {"class": "text-nowrap"}}, **kwargs)
+
+    def render(self, value: datetime) -> str:
+        return describe_moment(value)
+
+
+class DayColumn(tables.Column):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, attrs={"td": {"class": "text-nowrap"}}, **kwargs)
+
+
+class StatusColumn(tables.Column):
+    def render(self, value: str) -> str:
+        return badge(value)
+
+    def value(self, value: str) -> str:
+        return value

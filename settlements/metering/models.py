@@ -1,0 +1,40 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import Q
+
+from prdportal.imports.models import VersionedInput
+from registrations.models import Location, Registration
+
+
+class Meter(models.Model):
+    """Measures one location, or a registration that is metered as a whole."""
+
+    location = models.OneToOneField(Location, models.PROTECT, null=True, blank=True, related_name="meter")
+    registration = models.OneToOneField(Registration, models.PROTECT, null=True, blank=True, related_name="meter")
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(condition=Q(location=None) ^ Q(registration=None), name="meter_measures_one_thing")
+        ]
+
+    def __str__(self) -> str:
+        return f"Meter of account {self.location}" if self.location_id else f"Meter of {self.registration}"
+
+
+class MeterDay(VersionedInput):
+    meter = models.ForeignKey(Meter, models.PROTECT, related_name="days", db_index=False)
+    date = models.DateField("operating day")
+    load_wh = ArrayField(
+        models.BigIntegerField(null=True),
+        help_text="Watt-hours in each of the day's 23, 24 or 25 hours, in elapsed order. Null is missing.",
+    )
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["meter", "date"], condition=Q(superseded_at=None), name="one_current_meter_day"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Meter {self.meter_id} on {self.date}"

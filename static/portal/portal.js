@@ -1,0 +1,23 @@
+// Conveniences only: every core form works without this file.
+
+// data-show-when="method=GENERATION|BOTH" shows an element while that field of its form has one of those values.
+// A checkbox's value is "on" or "off".
+function showWhatApplies() {
+  for (const element of document.querySelectorAll("[data-show-when]")) {
+    const [name, values] = element.dataset.showWhen.split("=");
+    const field = element.closest("form").elements[name];
+    if (!field) continue;
+    const value = field.type === "checkbox" ? (field.checked ? "on" : "off") : field.value;
+    element.hidden = !values.split("|").includes(value);
+  }
+}
+
+// data-select-all="name" makes a checkbox tick every checkbox of that name in its form.
+function selectAll({ target }) {
+  if (!target.dataset.selectAll) return;
+  for (const box of target.form.querySelectorAll(`input[name="${target.dataset.selectAll}"]`)) box.checked = target.checked;
+}
+
+document.addEventListener("change", (event) => { selectAll(event); showWhatApplies(); });
+document.addEventListener("htmx:afterSwap", showWhatApplies);
+showWhatApplies();

@@ -1,0 +1,12 @@
+import os
+import tempfile
+
+os.environ["PRDPORTAL_HOME"] = tempfile.mkdtemp(prefix="prdportal-test-")
+
+from prdportal.settings import *  # noqa: F403
+from prdportal.settings import DATABASES
+
+DATABASES["default"]["TEST"] = {"NAME": f"test_prdportal_{os.getpid()}"}
+NUDGE_WORKERS = False
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+WHITENOISE_AUTOREFRESH = True
