@@ -56,7 +56,7 @@ def differences(old: Model | None, new: Model, fields: Iterable[str]) -> dict[st
 def save_audited(actor: Actor, instance: Model, *, now: datetime) -> None:
     """Add or change a row of the reference data that PJM staff keep."""
     actor.require_pjm()
-    old = type(instance)._default_manager.select_for_update().filter(pk=instance.pk).first()
+    old = type(instance)._default_manager.select_for_update(of=["self"]).filter(pk=instance.pk).first()
     instance.save()
     fields = [field.name for field in instance._meta.fields if field.editable and field.name not in ("id", "password")]
     if changes := differences(old, instance, fields):

@@ -119,6 +119,23 @@ def change_access(actor: Actor, membership: Membership, *, access: str | None, n
     audit.record(actor, organization, "Changed access", now, changes={membership.user.email: change})
 
 
+def block_user(actor: Actor, user: User, *, now: datetime) -> None:
+    if user == actor.user:
+        raise Refusal("You cannot block yourself.")
+    _set_active(actor, user, False, now)
+
+
+def unblock_user(actor: Actor, user: User, *, now: datetime) -> None:
+    _set_active(actor, user, True, now)
+
+
+def _set_active(actor: Actor, user: User, is_active: bool, now: datetime) -> None:
+    if not actor.is_admin:
+        raise NotAllowed("Only a PJM administrator can block or unblock a user.")
+    user.is_active = is_active
+    audit.save_audited(actor, user, now=now)
+
+
 def mark_notices_read(membership: Membership, *, up_to_id: int) -> None:
     Membership.objects.filter(pk=membership.pk, last_read_notice_id__lt=up_to_id).update(last_read_notice_id=up_to_id)
 

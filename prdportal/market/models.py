@@ -91,7 +91,7 @@ class Parameter(VersionedInput):
     value = models.CharField(max_length=40)
 
     class Meta:
-        ordering = ["name", "zone", "-effective_from"]
+        ordering = ["name", "zone_id", "-effective_from"]
         constraints = [
             models.UniqueConstraint(
                 fields=["name", "zone", "effective_from"],

@@ -52,7 +52,7 @@ def set_parameter(
     except ValueError as error:
         raise Refusal(str(error), "value") from None
     key = {"name": name, "zone_id": zone, "effective_from": effective_from}
-    old = Parameter.objects.current().select_for_update().filter(**key).first()
+    old = Parameter.objects.current().select_for_update(of=["self"]).filter(**key).first()
     if old and parse(old.value) == parsed:
         return old
     if old:

@@ -55,7 +55,7 @@ def open_reviews(kind: str, asks: Iterable[Ask], *, now: datetime) -> list[Revie
             if ask.timed:
                 days = review.business_days = parameters.value("review_business_days", ask.zone, operating_day(now))
                 review.deadline_at = calendar.deadline(now, days)
-    reviews = Review.objects.bulk_create(wanted.values(), batch_size=2000)
+    reviews = Review.objects.bulk_create(list(wanted.values()), batch_size=2000)
     _tell_reviewers(reviews, now)
     return reviews
 
