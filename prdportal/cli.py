@@ -1,11 +1,39 @@
 """The `prdportal` command, which `manage.py` also runs."""
 
 import os
+import signal
 import sys
+import warnings
 
 from django.core.management import execute_from_command_line
+
+from prdportal.launcher.home import make_home
+from prdportal.launcher.postgres import portal_database
+from prdportal.launcher.system import LaunchError
+
+# These leave the portal's data folder alone, and do not make one.
+WITHOUT_PORTAL_DATA = {
+    *("shadow_bill", "preview_import"),
+    *("help", "version", "--version", "check", "diffsettings", "findstatic", "makemigrations"),
+}
 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "prdportal.settings")
-    execute_from_command_line(sys.argv)
+    try:
+        _run(sys.argv[1] if sys.argv[1:] else "help")
+    except LaunchError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+
+
+def _run(command: str) -> None:
+    if command in WITHOUT_PORTAL_DATA or {"-h", "--help"} & set(sys.argv):
+        # makemigrations looks at the database if there is one, and does as well without.
+        warnings.filterwarnings("ignore", "Got an error checking a consistent migration history")
+        execute_from_command_line(sys.argv)
+    else:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        with portal_database(make_home()):
+            execute_from_command_line(sys.argv)

@@ -1,10 +1,14 @@
 """Settings. Everything that differs between installations comes from the environment; see docs/running.md."""
 
-import secrets
+import os
 from pathlib import Path
 
 import django_stubs_ext
 import environ
+
+from prdportal.launcher import home
+from prdportal.launcher.addresses import database_settings
+from prdportal.launcher.postgres import Cluster
 
 django_stubs_ext.monkeypatch()
 env = environ.Env()
@@ -12,10 +16,11 @@ env = environ.Env()
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries templates and static files inside the package; a checkout keeps them at the top.
 ASSETS = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
-HOME = Path(env.str("PRDPORTAL_HOME", str(PACKAGE.parent / ".portal")))
+HOME = home.find_home()
 
-SECRET_KEY = env.str("PRDPORTAL_SECRET_KEY", secrets.token_urlsafe(50))
+SECRET_KEY = env.str("PRDPORTAL_SECRET_KEY", "") or home.read_secret_key(HOME)
 DEBUG = False
+IS_DEMO = (HOME / home.DEMO_MARK).exists()
 SITE_URL = env.str("PRDPORTAL_URL", "http://127.0.0.1:8000").rstrip("/")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 
@@ -71,7 +76,7 @@ MIDDLEWARE = [
 ROOT_URLCONF = "prdportal.urls"
 WSGI_APPLICATION = "prdportal.wsgi.application"
 
-DATABASES = {"default": env.db("DATABASE_URL", "postgresql:///postgres")}
+DATABASES = {"default": database_settings(os.environ.get("DATABASE_URL") or Cluster(HOME / "database").url)}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 TIME_ZONE = "America/New_York"

@@ -1,7 +1,23 @@
+import os
+
 import pytest
+from django.db import connection
 
 from prdportal.accounts.selectors import operator
+from prdportal.launcher.addresses import database_settings
+from prdportal.launcher.postgres import throw_away_cluster
 from tests.people import member, staff
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings():
+    """Each test process gets an embedded cluster of its own, unless DATABASE_URL names a server."""
+    if os.environ.get("DATABASE_URL"):
+        yield
+        return
+    with throw_away_cluster() as cluster:
+        connection.settings_dict.update(database_settings(cluster.url))
+        yield
 
 
 @pytest.fixture

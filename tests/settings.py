@@ -1,7 +1,10 @@
+import atexit
 import os
+import shutil
 import tempfile
 
 os.environ["PRDPORTAL_HOME"] = tempfile.mkdtemp(prefix="prdportal-test-")
+atexit.register(shutil.rmtree, os.environ["PRDPORTAL_HOME"], ignore_errors=True)
 
 from prdportal.settings import *  # noqa: F403
 from prdportal.settings import DATABASES

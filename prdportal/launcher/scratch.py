@@ -1,0 +1,73 @@
+"""A throw-away database, for work that must not touch the portal's own."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import psycopg
+from django.contrib.contenttypes.models import ContentType
+from django.core.management import call_command
+from django.db import DEFAULT_DB_ALIAS, connections
+from django.test.utils import override_settings
+
+from prdportal.launcher.addresses import database_settings, database_url
+from prdportal.launcher.postgres import throw_away_cluster
+from prdportal.launcher.system import LaunchError, exiting_on_signals
+
+
+@contextmanager
+def scratch_database() -> Iterator[None]:
+    """Inside, Django's default connection is a new, migrated database, and no task or mail goes out."""
+    with (
+        exiting_on_signals(),
+        empty_database() as database,
+        _as_default(database),
+        override_settings(NUDGE_WORKERS=False, EMAIL_BACKEND="django.core.mail.backends.dummy.EmailBackend"),
+    ):
+        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        yield
+
+
+@contextmanager
+def empty_database() -> Iterator[dict[str, Any]]:
+    """The settings of a database on DATABASE_URL's server, or else in a cluster of its own."""
+    if not (url := os.environ.get("DATABASE_URL")):
+        with throw_away_cluster() as cluster:
+            yield database_settings(cluster.url)
+        return
+    server, name = database_settings(url), f"prdportal_scratch_{secrets.token_hex(6)}"
+    try:
+        _administer(server, f"CREATE DATABASE {name} TEMPLATE template0")
+    except psycopg.Error as error:
+        raise LaunchError(
+            f"Cannot make a scratch database on DATABASE_URL's server: {error}\n"
+            "Use a role that may create databases, or unset DATABASE_URL to use the embedded server."
+        ) from error
+    try:
+        _administer(server, f"ALTER DATABASE {name} SET synchronous_commit = off")
+        _administer(server, f"ALTER DATABASE {name} SET work_mem = '128MB'")
+        yield server | {"NAME": name}
+    finally:
+        _administer(server, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def _administer(server: dict[str, Any], statement: str) -> None:
+    with psycopg.connect(database_url(server), autocommit=True) as connection:
+        connection.execute(statement)
+
+
+@contextmanager
+def _as_default(database: dict[str, Any]) -> Iterator[None]:
+    """The former connection is set aside as it is, even in the middle of a transaction."""
+    former, former_settings = connections[DEFAULT_DB_ALIAS], connections.settings[DEFAULT_DB_ALIAS]
+    connections.settings[DEFAULT_DB_ALIAS] = former_settings | database
+    scratch = connections[DEFAULT_DB_ALIAS] = connections.create_connection(DEFAULT_DB_ALIAS)
+    ContentType.objects.clear_cache()
+    try:
+        yield
+    finally:
+        scratch.close()
+        connections.settings[DEFAULT_DB_ALIAS], connections[DEFAULT_DB_ALIAS] = former_settings, former
+        ContentType.objects.clear_cache()
