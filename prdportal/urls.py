@@ -2,12 +2,18 @@ from django.contrib import admin
 from django.urls import include, path
 
 from prdportal.health import healthz
+from prdportal.market.views import ParameterList
 from prdportal.web import home
+from prdportal.web.help import Help
 
 urlpatterns = [
     path("", home.Landing.as_view(), name="home"),
     path("today/", home.Today.as_view(), name="today"),
     path("healthz", healthz, name="healthz"),
+    path("parameters/", ParameterList.as_view(), name="parameters"),
+    path("help/", Help.as_view(), name="guide"),
+    path("help/market-rules.md", Help.as_view(), {"name": "market-rules"}, name="market_rules"),
+    path("help/<slug:name>.md", Help.as_view(), name="help"),
     path("account/", include("allauth.urls")),
     path("", include("prdportal.accounts.urls")),
     path("uploads/", include("prdportal.imports.urls")),

@@ -69,6 +69,9 @@ class Definition:
     monthly: bool = False
     """A row counts only in the month that it is dated in."""
 
+    def default_on(self, day: date) -> str | None:
+        return self.default(day) if callable(self.default) else self.default
+
 
 DEFINITIONS = {
     "energy_rules": Definition(
@@ -155,8 +158,7 @@ class ParameterBook:
             count = bisect_right(rows, day, key=lambda row: row.effective_from)
             if count and not (definition.monthly and rows[count - 1].effective_from < month_of(day)):
                 return InForce(definition.parse(rows[count - 1].value), rows[count - 1])
-        if definition.default is None:
+        if (default := definition.default_on(day)) is None:
             when = f"dated in {day:%B %Y}" if definition.monthly else f"in force on {day}"
             raise MissingParameter(f"Parameter {name} has no row {when} for {zone or 'all zones'}.")
-        default = definition.default(day) if callable(definition.default) else definition.default
         return InForce(definition.parse(default), None)

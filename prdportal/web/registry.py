@@ -6,7 +6,7 @@ from datetime import datetime
 
 from prdportal.accounts.actors import Actor
 
-SECTIONS = ("Work", "Customers", "Events", "PRD", "Billing", "Data", "Organization")
+SECTIONS = ("Work", "Customers", "Events", "PRD", "Billing", "Data", "Organization", "Help")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,11 @@ class Todo:
 
 
 TodoSource = Callable[[Actor, datetime], Iterable[Todo]]
-MENU: list[MenuItem] = [MenuItem("Work", "Today", "today", order=0)]
+MENU: list[MenuItem] = [
+    MenuItem("Work", "Today", "today", order=0),
+    MenuItem("Help", "Guide", "guide"),
+    MenuItem("Help", "Market rules", "market_rules"),
+]
 TODO_SOURCES: list[TodoSource] = []
 
 

@@ -8,7 +8,7 @@ from django.utils import timezone
 from prdportal.errors import NotAllowed, Refusal
 from prdportal.market.models import Parameter, Zone
 from prdportal.market.parameters import MissingParameter
-from prdportal.market.selectors import parameter_book
+from prdportal.market.selectors import parameter_book, parameter_listing
 from prdportal.market.services import set_parameter
 from tests.people import signed_in
 
@@ -68,3 +68,15 @@ def test_editing_in_the_admin_keeps_the_old_version(pjm):
     assert client.post(url, {"value": "1.09"}).status_code == 302
     versions = [(row.value, row.superseded_at is None) for row in Parameter.objects.order_by("pk")]
     assert versions == [("1.08", False), ("1.09", True)]
+
+
+def test_the_listing_tells_rows_in_force_from_past_ones_and_defaults(pjm):
+    put(pjm, "offer_cap", None, "2020-01-01", "1500")
+    put(pjm, "offer_cap", None, "2024-01-01", "2000")
+    listing = [(row["name"], row["value"], row["in_force"]) for row in parameter_listing(date(2025, 1, 1))]
+    assert [row for row in listing if row[0] in ("offer_cap", "settlement_days", "fpr")] == [
+        ("fpr", None, False),
+        ("offer_cap", "2000", True),
+        ("offer_cap", "1500", False),
+        ("settlement_days", "60", True),
+    ]

@@ -1,0 +1,12 @@
+import django_tables2 as tables
+
+from prdportal.web.tables import DayColumn
+
+
+class ParameterTable(tables.Table):
+    name = tables.Column()
+    meaning = tables.Column(orderable=False)
+    zone = tables.Column(default="All zones")
+    effective_from = DayColumn(verbose_name="From", default="Default")
+    value = tables.Column(default="Not set", orderable=False)
+    in_force = tables.BooleanColumn(verbose_name="In force today", yesno="yes,no")
