@@ -1,0 +1,46 @@
+"""What later apps add to registrations, from their `portal` modules."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from prdportal.accounts.actors import Actor
+from prdportal.errors import Problem
+from registrations.filings import Filing
+from registrations.models import Program, Registration
+
+# Every method that the rules name. History may use any; the form offers only those that are built.
+BASELINES = (
+    "standard",
+    "standard-unadjusted",
+    "standard-weather",
+    "seven-day-types",
+    "max-base-load",
+    "same-day",
+    "match-day",
+    "hour-before",
+    "generator",
+)
+OFFERED_PROGRAMS: list[Program] = [Program.EMERGENCY]
+OFFERED_BASELINES: dict[str, str] = {"standard": "Standard: three day types, with a same-day adjustment"}
+
+# Each is given all the filings of a form or a file at once.
+SUBMISSION_CHECKS: list[Callable[[Sequence[Filing], datetime], Iterable[Problem]]] = []
+
+# Each is told, inside the transaction, the IDs of the registrations whose confirmed enrolments changed.
+AFTER_ENROLMENT_CHANGE: list[Callable[[Collection[int], datetime], None]] = []
+
+
+class Panel(NamedTuple):
+    """A template for the registration's page, which reads its `content` as `panel.content`."""
+
+    template: str
+    content: dict[str, Any]
+
+
+PANELS: list[Callable[[Actor, Registration, datetime], Panel | None]] = []
+
+
+def enrolments_changed(registration_ids: Collection[int], now: datetime) -> None:
+    for react in AFTER_ENROLMENT_CHANGE if registration_ids else ():
+        react(registration_ids, now)

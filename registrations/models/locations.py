@@ -1,0 +1,99 @@
+from datetime import date
+
+from django.contrib.postgres.constraints import ExclusionConstraint
+from django.contrib.postgres.fields import BigIntegerRangeField, DateRangeField, RangeOperators
+from django.db import models
+from django.db.models import F, Func, Q, Value
+
+from prdportal.accounts.models import Organization
+from prdportal.market.clock import DAY
+from registrations.models.registrations import Program, Registration, Version
+
+
+class Location(models.Model):
+    """One end-use customer. Its name and supplier are a provider's claims, so they live on its enrolments."""
+
+    edc = models.ForeignKey(Organization, models.PROTECT, related_name="+", db_index=False)
+    account = models.CharField("EDC account number", max_length=50)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["edc", "account"], name="one_location_per_account")]
+        indexes = [models.Index(fields=["account"])]
+
+    def __str__(self) -> str:
+        return self.account
+
+
+class LocationFigures(models.Model):
+    customer_name = models.CharField("end-use customer", max_length=200)
+    reduction_kw = models.DecimalField("load reduction, kW", max_digits=12, decimal_places=3, null=True, blank=True)
+    plc_kw = models.DecimalField("PLC, kW", max_digits=15, decimal_places=6, null=True, blank=True)
+    mesl_kw = models.DecimalField("MESL, kW", max_digits=15, decimal_places=6, null=True, blank=True)
+    winter_peak_kw = models.DecimalField("winter peak, kW", max_digits=15, decimal_places=6, null=True, blank=True)
+    winter_mesl_kw = models.DecimalField("winter MESL, kW", max_digits=15, decimal_places=6, null=True, blank=True)
+
+    class Meta:
+        abstract = True
+
+
+class ListedLocation(LocationFigures):
+    """A line of the form. Loaded history has none: its enrolments say it all."""
+
+    version = models.ForeignKey(Version, models.CASCADE, related_name="listed", db_index=False)
+    account = models.CharField("EDC account number", max_length=50)
+    lse = models.ForeignKey(Organization, models.PROTECT, null=True, blank=True, related_name="+", verbose_name="LSE")
+    last_date = models.DateField(null=True, blank=True, help_text="Set when it leaves before the registration ends.")
+    denied = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["version", "account"], name="an_account_is_listed_once")]
+
+    def __str__(self) -> str:
+        return f"{self.customer_name} ({self.account})"
+
+
+def _one_registration_a_day(name: str, programs: list[Program]) -> ExclusionConstraint:
+    # A one-value range stands in for btree_gist, which the embedded server lacks.
+    location = Func(
+        F("location"), F("location"), Value("[]"), function="int8range", output_field=BigIntegerRangeField()
+    )
+    return ExclusionConstraint(
+        name=name,
+        expressions=[(location, RangeOperators.OVERLAPS), ("dates", RangeOperators.OVERLAPS)],
+        condition=Q(program__in=programs),
+    )
+
+
+class Enrolment(LocationFigures):
+    """For these dates, this location is in this registration, on this version's terms, served by this LSE.
+
+    Only confirmed rows earn anything, and on any day those of one registration share one version. A pending
+    version holds, with unconfirmed rows, the days that its registration does not have already.
+    """
+
+    registration = models.ForeignKey(Registration, models.PROTECT, related_name="enrolments", db_index=False)
+    version = models.ForeignKey(Version, models.PROTECT, related_name="enrolments")
+    location = models.ForeignKey(Location, models.PROTECT, related_name="enrolments")
+    program = models.CharField(max_length=9, choices=Program)
+    dates = DateRangeField()
+    confirmed = models.BooleanField()
+    lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="LSE")
+
+    class Meta:
+        indexes = [models.Index(fields=["registration", "lse"], name="enrolments_by_lse")]
+        constraints = [
+            _one_registration_a_day("one_emergency_or_prd", [Program.EMERGENCY, Program.PRD]),
+            _one_registration_a_day("one_economic_or_prd", [Program.ECONOMIC, Program.PRD]),
+            models.CheckConstraint(condition=Q(dates__isempty=False, dates__lower_inf=False), name="enrolled_some_day"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.customer_name} in registration {self.registration_id}"
+
+    @property
+    def first_date(self) -> date:
+        return self.dates.lower
+
+    @property
+    def last_date(self) -> date | None:
+        return self.dates.upper - DAY if self.dates.upper else None

@@ -1,0 +1,81 @@
+"""Who sees what. Only its provider sees a draft, and an LSE sees only its own locations."""
+
+from datetime import date
+
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, When
+from django.db.models.functions import Coalesce
+
+from prdportal.accounts.actors import Actor
+from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
+
+DRAFT = Version.Status.DRAFT
+
+
+def sees_whole(actor: Actor, registration: Registration) -> bool:
+    """False for a mere LSE, which must not be shown the registration's name, its totals or its other locations."""
+    return actor.is_pjm or actor.organization_id in (registration.provider_id, registration.edc_id)
+
+
+def registrations(actor: Actor) -> QuerySet[Registration]:
+    """Show `shown_name`, never `name`: for an LSE it is the name of one of its own customers."""
+    found = Registration.objects.filter(_unless_anothers_draft(actor, "status", "provider"))
+    if actor.is_pjm:
+        return found.annotate(shown_name=F("name"))
+    whole = actor.party_to("provider", "edc")
+    enrolled = Enrolment.objects.filter(registration=OuterRef("pk"), lse=actor.organization_id)
+    listed = _named_to(actor).filter(version__registration=OuterRef("pk"))
+    own_name = Coalesce(*(Subquery(rows.order_by("-pk").values("customer_name")[:1]) for rows in (enrolled, listed)))
+    return found.filter(whole | Exists(enrolled) | Exists(listed)).annotate(
+        shown_name=Case(When(whole, then=F("name")), default=own_name)
+    )
+
+
+def enrolments(actor: Actor) -> QuerySet[Enrolment]:
+    """Confirmed rows, and the days that pending versions hold."""
+    return Enrolment.objects.filter(actor.party_to("registration__provider", "registration__edc", "lse"))
+
+
+def enrolled_on(actor: Actor, day: date) -> QuerySet[Enrolment]:
+    return enrolments(actor).filter(confirmed=True, dates__contains=day)
+
+
+def versions(actor: Actor) -> QuerySet[Version]:
+    found = Version.objects.filter(_unless_anothers_draft(actor, "status", "registration__provider"))
+    if actor.is_pjm:
+        return found
+    return found.filter(
+        actor.party_to("registration__provider", "registration__edc")
+        | Exists(Enrolment.objects.filter(version=OuterRef("pk"), lse=actor.organization_id))
+        | Exists(_named_to(actor).filter(version=OuterRef("pk")))
+    )
+
+
+def listed_locations(actor: Actor) -> QuerySet[ListedLocation]:
+    provider = "version__registration__provider"
+    return ListedLocation.objects.filter(
+        _unless_anothers_draft(actor, "version__status", provider),
+        actor.party_to(provider, "version__registration__edc", "lse"),
+    )
+
+
+def permits(actor: Actor) -> QuerySet[Permit]:
+    """For the provider, and for PJM, which verifies them."""
+    attached = Exists(versions(actor).filter(permits=OuterRef("pk")))
+    return Permit.objects.filter(actor.party_to("registration__provider"), attached).defer("content")
+
+
+def statements(actor: Actor) -> QuerySet[Statement]:
+    return Statement.objects.filter(actor.party_to("version__registration__provider", "reviewer"))
+
+
+def release_requests(actor: Actor) -> QuerySet[ReleaseRequest]:
+    found = ReleaseRequest.objects.filter(actor.party_to("asker", "held_by__provider"))
+    return found.select_related("asker", "location__edc", "held_by__provider")
+
+
+def _named_to(actor: Actor) -> QuerySet[ListedLocation]:
+    return ListedLocation.objects.filter(lse=actor.organization_id).exclude(version__status=DRAFT)
+
+
+def _unless_anothers_draft(actor: Actor, status: str, provider: str) -> Q:
+    return Q() if actor.is_system else ~Q((status, DRAFT)) | Q((provider, actor.organization_id))

@@ -1,0 +1,78 @@
+"""Loading registrations that were confirmed before the portal knew of them."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from django.db import connection, transaction
+
+from prdportal.accounts import audit
+from prdportal.accounts.actors import SYSTEM
+from prdportal.errors import Problem, refuse_any
+from prdportal.market.models import Pnode
+from registrations import hooks
+from registrations.filings import Filing
+from registrations.models import Registration, Version
+from registrations.services import exclusivity
+from registrations.services.enrolments import enrol
+from registrations.services.filing import store_new
+
+HARMLESS_MINUTES_TO_REDUCE = 30
+
+
+@transaction.atomic
+def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
+    """Each is in force from its effective date, keeps the ID it was given, and is reviewed by nobody."""
+    exclusivity.lock_accounts(filing.registration.edc_id for filing in filings)
+    claims = exclusivity.claims_of(filings)
+    impossible = [problem for filing in filings for problem in impossibilities(filing)]
+    refuse_any([*_taken_ids(filings), *impossible, *exclusivity.clashes(SYSTEM, claims)])
+    pnode_ids = {filing.version.pnode_id for filing in filings if filing.version.pnode_id}
+    Pnode.objects.bulk_create([Pnode(id=pnode_id) for pnode_id in pnode_ids], ignore_conflicts=True)
+    for filing in filings:
+        _mark_confirmed(filing, now)
+    _move_sequence_past(max((filing.registration.pk or 0 for filing in filings), default=0))
+    store_new(filings, now)
+    enrol(claims, exclusivity.ensure_locations(claim.account for claim in claims), confirmed=True)
+    audit.record_all(audit.entry(SYSTEM, filing.registration, "Loaded as confirmed", now) for filing in filings)
+    hooks.enrolments_changed([filing.registration.pk for filing in filings], now)
+
+
+def impossibilities(filing: Filing) -> Iterator[Problem]:
+    """What not even history may say."""
+    version, seen = filing.version, set()
+    if version.terminate_date and version.terminate_date < version.effective_date:
+        yield filing.problem(f"It cannot end before it starts on {version.effective_date}.", "terminate_date")
+    for listing in filing.listings:
+        if listing.account in seen:
+            yield filing.problem(f"Account {listing.account} is listed twice in this registration.", "account", listing)
+        seen.add(listing.account)
+
+
+def _taken_ids(filings: Sequence[Filing]) -> Iterator[Problem]:
+    by_id = {filing.registration.pk: filing for filing in filings if filing.registration.pk}
+    for pk in Registration.objects.filter(pk__in=list(by_id)).values_list("pk", flat=True):
+        yield by_id[pk].problem(f"Registration {pk} exists already, with other details.", "registration_id")
+
+
+def _mark_confirmed(filing: Filing, now: datetime) -> None:
+    registration, version = filing.registration, filing.version
+    registration.status, version.status = Registration.Status.CONFIRMED, Version.Status.CONFIRMED
+    registration.first_date = version.in_force_date = version.effective_date
+    registration.last_date = version.terminate_date
+    version.submitted_at = version.confirmed_at = now
+    version.metering = version.metering or Version.Metering.EDC
+    version.method = version.method or Version.Method.REDUCTION
+    version.weather_sensitive = bool(version.weather_sensitive)
+    if version.in_alm is None:
+        version.in_alm = version.alm_excludes_energy = bool(version.alm_kw)
+    if version.minutes_to_reduce is None:
+        version.minutes_to_reduce = HARMLESS_MINUTES_TO_REDUCE
+
+
+def _move_sequence_past(highest_id: int) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT setval(name, %s) FROM pg_get_serial_sequence(%s, 'id') AS name"
+            " WHERE %s > COALESCE(pg_sequence_last_value(name::regclass), 0)",
+            [highest_id, Registration._meta.db_table, highest_id],
+        )
