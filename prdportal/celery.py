@@ -10,9 +10,12 @@ from celery import Celery, Task
 from celery.signals import beat_init
 from django.conf import settings
 from django.db import transaction
+from kombu.transport import TRANSPORT_ALIASES
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "prdportal.settings")
 logger = logging.getLogger(__name__)
+
+TRANSPORT_ALIASES["database"] = "prdportal.broker:Transport"
 
 app = Celery("prdportal")
 app.config_from_object("django.conf:settings", namespace="CELERY")
@@ -35,7 +38,7 @@ def sweep(every: timedelta = MINUTE) -> Callable[[Callable[[], Any]], Task]:
 @beat_init.connect
 def send_sweeps_at_start(**_: Any) -> None:
     for entry in app.conf.beat_schedule.values():
-        app.send_task(entry["task"])
+        app.send_task(entry["task"], **entry["options"])
 
 
 def nudge(task_name: str, *arguments: Any) -> None:

@@ -29,10 +29,16 @@ def main() -> None:
 
 
 def _run(command: str) -> None:
-    if command in WITHOUT_PORTAL_DATA or {"-h", "--help"} & set(sys.argv):
+    if command == "start" or sys.argv[1:] == ["help", "start"]:
+        from prdportal.launcher import start
+
+        start.main(sys.argv[2:] if command == "start" else ["--help"])
+    elif command in WITHOUT_PORTAL_DATA or {"-h", "--help"} & set(sys.argv):
         # makemigrations looks at the database if there is one, and does as well without.
         warnings.filterwarnings("ignore", "Got an error checking a consistent migration history")
         execute_from_command_line(sys.argv)
+        if sys.argv[1:] in ([], ["help"], ["-h"], ["--help"]):
+            print("\nTo run the portal: prdportal start [--demo | --from FOLDER] [--port N]")
     else:
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         with portal_database(make_home()):

@@ -1,30 +1,37 @@
 """Settings. Everything that differs between installations comes from the environment; see docs/running.md."""
 
-import os
 from pathlib import Path
 
 import django_stubs_ext
-import environ
 
-from prdportal.launcher import home
-from prdportal.launcher.addresses import database_settings
+from prdportal.launcher import environment, home
+from prdportal.launcher.addresses import database_settings, database_url
 from prdportal.launcher.postgres import Cluster
 
 django_stubs_ext.monkeypatch()
-env = environ.Env()
 
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries templates and static files inside the package; a checkout keeps them at the top.
 ASSETS = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
 HOME = home.find_home()
 
-SECRET_KEY = env.str("PRDPORTAL_SECRET_KEY", "") or home.read_secret_key(HOME)
+SECRET_KEY = environment.text("PRDPORTAL_SECRET_KEY") or home.read_secret_key(HOME)
 DEBUG = False
 IS_DEMO = (HOME / home.DEMO_MARK).exists()
-SITE_URL = env.str("PRDPORTAL_URL", "http://127.0.0.1:8000").rstrip("/")
-ALLOWED_HOSTS = ["127.0.0.1", "localhost"]
 
-BILL_NEEDS_SECOND_APPROVER = env.bool("PRDPORTAL_SECOND_APPROVER", True)
+_site = environment.site("PRDPORTAL_URL", "http://127.0.0.1:8000")
+SITE_URL = _site.geturl()
+ALLOWED_HOSTS = ["127.0.0.1", "localhost", _site.hostname]
+CSRF_TRUSTED_ORIGINS = [SITE_URL]
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _site.scheme == "https"
+ACCOUNT_DEFAULT_HTTP_PROTOCOL = _site.scheme
+ALLAUTH_TRUSTED_PROXY_COUNT = environment.count("PRDPORTAL_PROXIES")
+# Browsers share cookies between the ports of a host, and two portals must not sign each other out.
+SESSION_COOKIE_NAME = f"prdportal{_site.port or ''}_session"
+CSRF_COOKIE_NAME = f"prdportal{_site.port or ''}_csrf"
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+BILL_NEEDS_SECOND_APPROVER = environment.switch("PRDPORTAL_SECOND_APPROVER", default=True)
 # Off where no worker is meant to hear of the work: scratch databases, and loading history.
 NUDGE_WORKERS = True
 
@@ -61,6 +68,7 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "prdportal.health.answer_before_sessions",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -76,8 +84,32 @@ MIDDLEWARE = [
 ROOT_URLCONF = "prdportal.urls"
 WSGI_APPLICATION = "prdportal.wsgi.application"
 
-DATABASES = {"default": database_settings(os.environ.get("DATABASE_URL") or Cluster(HOME / "database").url)}
+DATABASES = {"default": database_settings(environment.text("DATABASE_URL", Cluster(HOME / "database").url))}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+# Sign-in rate limits must count across processes. `migrate` makes the table.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "prdportal_cache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
+    }
+}
+
+CELERY_BROKER_URL = environment.text("CELERY_BROKER_URL")
+if not CELERY_BROKER_URL:
+    CELERY_BROKER_URL = database_url(DATABASES["default"]).replace("postgresql", "database+postgresql+psycopg", 1)
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"pool_pre_ping": True}
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_TASK_DEFAULT_QUEUE = environment.text("PRDPORTAL_QUEUE", "prdportal")
+CELERY_TASK_ACKS_LATE = True
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False
+# In KiB: a process that settled a large month gives its memory back.
+CELERY_WORKER_MAX_MEMORY_PER_CHILD = 1_000_000
+# Beat sends every sweep at start, so it needs no file to remember when it last did.
+CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
 
 TIME_ZONE = "America/New_York"
 USE_TZ = True
@@ -95,6 +127,7 @@ TEMPLATES = [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
                 "prdportal.web.context.shell",
+                "prdportal.web.context.demo",
             ],
             "builtins": ["prdportal.templatetags.portal", "crispy_forms.templatetags.crispy_forms_filters"],
         },
@@ -129,13 +162,16 @@ ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_EMAIL_SUBJECT_PREFIX = "[prdportal] "
 ACCOUNT_SESSION_REMEMBER = False
 
-DEFAULT_FROM_EMAIL = env.str("PRDPORTAL_FROM_EMAIL", "prdportal@localhost")
+DEFAULT_FROM_EMAIL = environment.text("PRDPORTAL_FROM_EMAIL", "prdportal@localhost")
 EMAIL_BACKEND = "django.core.mail.backends.filebased.EmailBackend"
 EMAIL_FILE_PATH = HOME / "mail"
+EMAIL_TIMEOUT = 20
+globals().update(environment.smtp("EMAIL_URL"))
 
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "handlers": {"console": {"class": "logging.StreamHandler"}},
     "root": {"handlers": ["console"], "level": "WARNING"},
+    "loggers": {"django.request": {"level": "ERROR"}},
 }

@@ -5,9 +5,16 @@ from urllib.parse import quote, urlencode
 
 import environ
 
+from prdportal.launcher.system import LaunchError
+
 
 def database_settings(url: str) -> dict[str, Any]:
-    database: dict[str, Any] = environ.Env.db_url_config(url)
+    try:
+        database: dict[str, Any] = environ.Env.db_url_config(url) if url.startswith("postgres") else {}
+    except ValueError:
+        database = {}
+    if not database.get("NAME"):
+        raise LaunchError("DATABASE_URL must look like postgresql://user:password@host:5432/name.")
     options = database.setdefault("OPTIONS", {})
     for name in ("host", "port"):
         if name in options:

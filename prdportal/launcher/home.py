@@ -7,14 +7,17 @@ from pathlib import Path
 from prdportal.launcher.system import LaunchError, locked, write_private
 
 CHECKOUT = Path(__file__).resolve().parents[2]
+IN_CHECKOUT = (CHECKOUT / "manage.py").is_file() and (CHECKOUT / "templates").is_dir()
 SECRET_KEY = "secret-key"
 DEMO_MARK = "is-demo"
+FOLDER_MARK = "loaded-from"
+SIGN_INS = "sign-ins.json"
 
 
 def find_home() -> Path:
     if chosen := os.environ.get("PRDPORTAL_HOME"):
         return Path(chosen).expanduser().resolve()
-    if (CHECKOUT / "manage.py").is_file() and (CHECKOUT / "templates").is_dir():
+    if IN_CHECKOUT:
         return CHECKOUT / ".portal"
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "prdportal"
 

@@ -19,6 +19,10 @@ class LaunchError(Exception):
     """Something cannot be started. The message says what to do about it."""
 
 
+class Stopped(SystemExit):
+    """A signal asked this process to stop."""
+
+
 def try_lock(file: IO[str]) -> bool:
     """The system frees the lock when its holders end, however they end, so it is never stale."""
     try:
@@ -37,12 +41,12 @@ def locked(path: Path, mode: int = fcntl.LOCK_EX) -> Iterator[IO[str]]:
 
 @contextmanager
 def exiting_on_signals() -> Iterator[None]:
-    """Turn the first request to stop into SystemExit, and let no later one cut the clean-up short."""
+    """Turn the first request to stop into `Stopped`, and let no later one cut the clean-up short."""
 
     def leave(number: int, _frame: object) -> None:
         for each in previous:
             signal.signal(each, lambda *_: None)
-        raise SystemExit(128 + number)
+        raise Stopped(128 + number)
 
     previous = {}
     if threading.current_thread() is threading.main_thread():

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.conf import settings
 from django.http import HttpRequest
 from django.urls import reverse
 
@@ -25,6 +26,10 @@ def shell(request: HttpRequest) -> dict[str, Any]:
         "menu": lambda: _menu(actor, request.path),
         "unread_notices": unread[:MOST_UNREAD_COUNTED].count,
     }
+
+
+def demo(request: HttpRequest) -> dict[str, bool]:
+    return {"is_demo": settings.IS_DEMO}
 
 
 def _menu(actor: Actor, path: str) -> list[tuple[str, list[dict[str, Any]]]]:

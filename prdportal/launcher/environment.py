@@ -1,0 +1,53 @@
+"""Reads settings from the environment. A value that is not understood is refused, never guessed at."""
+
+import os
+from typing import Any
+from urllib.parse import SplitResult, urlsplit
+
+import environ
+
+from prdportal.launcher.system import LaunchError
+
+SWITCHES = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
+
+
+def text(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def switch(name: str, *, default: bool) -> bool:
+    if not (value := text(name).lower()):
+        return default
+    if value not in SWITCHES:
+        raise LaunchError(f"{name} must be on or off, not {value!r}.")
+    return SWITCHES[value]
+
+
+def count(name: str) -> int:
+    if not (value := text(name, "0")).isdecimal():
+        raise LaunchError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def site(name: str, default: str) -> SplitResult:
+    try:
+        url = urlsplit(text(name, default).rstrip("/"))
+        if url.scheme in ("http", "https") and url.hostname and url.port != 0 and not any(url[2:]):
+            return url
+    except ValueError:
+        pass
+    raise LaunchError(f"{name} must be an address with no path, such as https://portal.example.org.")
+
+
+def smtp(name: str) -> dict[str, Any]:
+    """Django's EMAIL_ settings, or none if the variable is not set."""
+    if not (url := text(name)):
+        return {}
+    try:
+        found: dict[str, Any] = environ.Env.email_url_config(url) if url.startswith("smtp") else {}
+    except (ValueError, environ.ImproperlyConfigured):
+        found = {}
+    if not (found.get("EMAIL_BACKEND") and found.get("EMAIL_HOST")):
+        raise LaunchError(f"{name} must look like smtp+tls://user:password@mail.example.org:587.")
+    usual_port = 465 if found.get("EMAIL_USE_SSL") else 587 if found.get("EMAIL_USE_TLS") else 25
+    return {"EMAIL_PORT": usual_port} | {key: value for key, value in found.items() if value}
