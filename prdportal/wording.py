@@ -1,5 +1,6 @@
 """Small pieces of English that messages share."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 
@@ -9,3 +10,8 @@ def counted(count: int, singular: str, plural: str = "") -> str:
 
 def dollars(amount: Decimal) -> str:
     return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+
+
+def listed(items: Sequence[object], most: int = 10) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,8 +1,9 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
+from django.urls import reverse
 
-from prdportal.imports.models import VersionedInput
+from prdportal.imports.models import Upload, VersionedInput
 from registrations.models import Location, Registration
 
 
@@ -20,9 +21,23 @@ class Meter(models.Model):
     def __str__(self) -> str:
         return f"Meter of account {self.location}" if self.location_id else f"Meter of {self.registration}"
 
+    def get_absolute_url(self) -> str:
+        return reverse("metering:detail", args=[self.pk])
+
 
 class MeterDay(VersionedInput):
-    meter = models.ForeignKey(Meter, models.PROTECT, related_name="days", db_index=False)
+    # Checking foreign keys row by row would take longer than writing the rows. Meters and committed uploads stay.
+    meter = models.ForeignKey(Meter, models.PROTECT, related_name="days", db_index=False, db_constraint=False)
+    upload = models.ForeignKey(
+        Upload,
+        models.DO_NOTHING,
+        null=True,
+        blank=True,
+        editable=False,
+        related_name="+",
+        db_index=False,
+        db_constraint=False,
+    )
     date = models.DateField("operating day")
     load_wh = ArrayField(
         models.BigIntegerField(null=True),
@@ -35,6 +50,7 @@ class MeterDay(VersionedInput):
                 fields=["meter", "date"], condition=Q(superseded_at=None), name="one_current_meter_day"
             )
         ]
+        indexes = [models.Index(fields=["meter", "date"], condition=~Q(superseded_at=None), name="old_meter_days")]
 
     def __str__(self) -> str:
         return f"Meter {self.meter_id} on {self.date}"

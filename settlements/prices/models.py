@@ -28,6 +28,7 @@ class Price(VersionedInput):
                 fields=["pnode", "market", "minutes", "beginning_at"], condition=CURRENT, name="one_current_price"
             )
         ]
+        indexes = [models.Index(fields=["beginning_at"], name="prices_by_time")]
 
     def __str__(self) -> str:
         return f"{self.market} price at pnode {self.pnode_id}"
@@ -54,6 +55,8 @@ class AreaLoad(VersionedInput):
 
 class Position(VersionedInput):
     """A member's load, exports and net purchases in one hour. A blank is missing, not zero."""
+
+    FIGURES = ("rt_load_mwh", "rt_exports_mwh", "da_net_purchase_mwh", "rt_net_purchase_mwh")
 
     member = models.ForeignKey(Organization, models.PROTECT, related_name="+")
     zone = models.ForeignKey(Zone, models.PROTECT, null=True, blank=True, related_name="+", db_index=False)

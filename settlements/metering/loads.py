@@ -1,0 +1,120 @@
+"""Stored load, read for many meters at once. These reads take no actor: the caller has decided who may see what."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+import polars as pl
+from django.db import connection
+from numpy.typing import NDArray
+
+from prdportal.market import clock
+from settlements.metering.days import HOURS
+from settlements.metering.models import Meter, MeterDay
+
+MISSING = np.iinfo(np.int64).min
+ROWS_AT_ONCE = 100_000
+
+
+def location_meters(location_ids: Iterable[int]) -> dict[int, int]:
+    """A location has a meter once readings have been stored for it."""
+    return dict(Meter.objects.filter(location__in=list(location_ids)).values_list("location", "pk"))
+
+
+def registration_meters(registration_ids: Iterable[int]) -> dict[int, int]:
+    return dict(Meter.objects.filter(registration__in=list(registration_ids)).values_list("registration", "pk"))
+
+
+def current_days(meter_ids: Collection[int], first_date: date, last_date: date) -> pl.DataFrame:
+    """Columns `id`, `meter`, `date` and the hours."""
+    with connection.cursor() as cursor:
+        # Arrays come as text, which polars splits many times faster than the driver builds lists.
+        cursor.execute(
+            f"SELECT id, meter_id, date - '1970-01-01', array_to_string(load_wh, ',', '')"
+            f" FROM {MeterDay._meta.db_table}"
+            " WHERE superseded_at IS NULL AND meter_id = ANY(%s::bigint[]) AND date BETWEEN %s AND %s",
+            [list(meter_ids), first_date, last_date],
+        )
+        schema = {"id": pl.Int64, "meter": pl.Int64, "date": pl.Int32, "hours": pl.String}
+        rows = pl.DataFrame(cursor.fetchall(), schema, orient="row")
+    hours = pl.col("hours").str.split_exact(",", len(HOURS) - 1).struct.rename_fields(HOURS)
+    return (
+        rows.with_columns(hours, pl.col("date").cast(pl.Date))
+        .unnest("hours")
+        .with_columns(pl.col(HOURS).cast(pl.Int64, strict=False))
+    )
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Watt-hours by meter and elapsed hour, and the stored version of each meter's day (0 for none).
+
+    The last row of each array belongs to no meter, and stands for any that has no readings.
+    """
+
+    first_date: date
+    last_date: date
+    rows: dict[int, int]
+    wh: NDArray[np.int64]
+    ids: NDArray[np.int64]
+
+    @property
+    def start_at(self) -> datetime:
+        return clock.day_start(self.first_date)
+
+    def row(self, meter_id: int | None) -> int:
+        return self.rows.get(meter_id or 0, -1)
+
+    def column(self, hour: datetime) -> int:
+        index = (hour - self.start_at) // clock.HOUR
+        if not 0 <= index < self.wh.shape[1]:
+            raise IndexError(f"{clock.describe_hour(hour)} was not read.")
+        return index
+
+    def total_array(self, meter_ids: Iterable[int | None]) -> NDArray[np.int64]:
+        """The sum in each hour, or `MISSING` where any of the meters lacks it."""
+        wh = self.wh[[self.row(meter_id) for meter_id in meter_ids] or [-1]]
+        return np.where((wh == MISSING).any(axis=0), MISSING, wh.sum(axis=0))
+
+    def total(self, meter_ids: Iterable[int | None]) -> list[int | None]:
+        total = self.total_array(meter_ids)
+        hours: list[int | None] = total.tolist()
+        for index in np.flatnonzero(total == MISSING).tolist():
+            hours[index] = None
+        return hours
+
+    def by_day(self, meter_ids: Iterable[int | None]) -> dict[date, list[int | None]]:
+        hours, days, start = self.total(meter_ids), {}, 0
+        for day in clock.days_between(self.first_date, self.last_date):
+            end = start + len(clock.hours_of(day))
+            days[day], start = hours[start:end], end
+        return days
+
+    def version_ids(self, meter_ids: Iterable[int | None], days: Iterable[date] | None = None) -> list[int]:
+        ids = self.ids[[self.row(meter_id) for meter_id in meter_ids]]
+        if days is not None:
+            ids = ids[:, [(day - self.first_date).days for day in days if self.first_date <= day <= self.last_date]]
+        return ids[ids > 0].tolist()
+
+    def lacking(self, meter_ids: Iterable[int | None], hour: datetime) -> list[int | None]:
+        column = self.column(hour)
+        return [meter_id for meter_id in meter_ids if self.wh[self.row(meter_id), column] == MISSING]
+
+
+def read_loads(meter_ids: Iterable[int | None], first_date: date, last_date: date) -> Loads:
+    meters = sorted({meter_id for meter_id in meter_ids if meter_id})
+    lengths = np.array([len(clock.hours_of(day)) for day in clock.days_between(first_date, last_date)])
+    starts = np.cumsum(lengths) - lengths
+    wh = np.full((len(meters) + 1, lengths.sum()), MISSING, np.int64)
+    ids = np.zeros((len(meters) + 1, len(lengths)), np.int64)
+    step = max(1, ROWS_AT_ONCE // len(lengths))
+    for start in range(0, len(meters), step):
+        found = current_days(meters[start : start + step], first_date, last_date)
+        rows = np.searchsorted(meters, found["meter"].to_numpy())
+        days = (found["date"] - first_date).dt.total_days().to_numpy()
+        ids[rows, days] = found["id"].to_numpy()
+        for index, name in enumerate(HOURS):
+            given = found[name].is_not_null().to_numpy()
+            wh[rows[given], starts[days[given]] + index] = found[name].drop_nulls().to_numpy()
+    return Loads(first_date, last_date, {meter_id: row for row, meter_id in enumerate(meters)}, wh, ids)
