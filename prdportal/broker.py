@@ -10,7 +10,7 @@ from sqlalchemy import delete, select
 
 
 class Channel(kombu_sql.Channel):
-    def _get(self, queue: str) -> Any:
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
         """Delete the message as it is taken. kombu only hides it, and its table would grow for ever."""
         message = self.message_cls
         with self.session as session:
