@@ -10,6 +10,12 @@ from sqlalchemy import delete, select
 
 
 class Channel(kombu_sql.Channel):
+    def __init__(self, connection: Any, **options: Any) -> None:
+        super().__init__(connection, **options)
+        # Fail while connecting, where Celery waits before it tries again, and not later, where it spins.
+        with self.session as session:
+            session.connection()
+
     def _get(self, queue: str, timeout: float | None = None) -> Any:
         """Delete the message as it is taken. kombu only hides it, and its table would grow for ever."""
         message = self.message_cls

@@ -105,7 +105,7 @@ CELERY_TASK_DEFAULT_QUEUE = environment.text("PRDPORTAL_QUEUE", "prdportal")
 CELERY_TASK_ACKS_LATE = True
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
-CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
 # In KiB: a process that settled a large month gives its memory back.
 CELERY_WORKER_MAX_MEMORY_PER_CHILD = 1_000_000
 # Beat sends every sweep at start, so it needs no file to remember when it last did.

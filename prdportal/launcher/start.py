@@ -40,7 +40,7 @@ def main(arguments: list[str]) -> None:
             _serve(home, listener, cluster, ways_in)
     # The terminal may have gone, which is one way of being told to stop.
     with suppress(OSError):
-        print("\nprdportal has stopped. Its data is kept.")
+        print("prdportal has stopped. Its data is kept.")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -89,7 +89,7 @@ class Portal:
     def child(self, word):
         for process in psutil.Process(self.process.pid).children():
             with suppress(psutil.NoSuchProcess):
-                if any(part.endswith(word) for part in process.cmdline()):
+                if word in [part.rpartition("/")[2] for part in process.cmdline()]:
                     return process
         return None
 
