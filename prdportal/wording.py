@@ -15,3 +15,9 @@ def dollars(amount: Decimal) -> str:
 def listed(items: Sequence[object], most: int = 10) -> str:
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def quoted(text: str, most: int = 40) -> str:
+    """A user's text inside a message: short, and on one line."""
+    shown = "".join(character if character.isprintable() else " " for character in text[:most])
+    return f"'{shown}{'…' if len(text) > most else ''}'"

@@ -1,12 +1,15 @@
 """A kind of upload: how its file is read, who may send it, and what it changes."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from prdportal.accounts.actors import Actor
+from prdportal.errors import Problem
 from prdportal.imports.models import Upload
+from prdportal.imports.sources import Source
 
 Content = TypeVar("Content")
 
@@ -28,9 +31,36 @@ class Kind(ABC, Generic[Content]):
     description: ClassVar[str]
     folder_order: ClassVar[int | None] = None
     """A market folder's kinds are loaded in this order. None keeps the kind out of folders."""
+    in_subfolder: ClassVar[bool] = False
+    """Whether a market folder holds a subfolder of these files, rather than one table."""
+    options: ClassVar[tuple[str, ...]] = ()
+    """Which of time_zone, account, unit and long_day the upload form asks for."""
 
     def may_upload(self, actor: Actor) -> bool:
         return actor.is_pjm
+
+    def suggested_options(self, actor: Actor) -> dict[str, str]:
+        return {}
+
+    def column_labels(self) -> Mapping[str, str]:
+        """The columns that a user may match to the file's headings, besides those that the reader looked for."""
+        return {}
+
+    @abstractmethod
+    def read(self, source: Source) -> Content:
+        """What the file means. It needs no database."""
+
+    def problems_in(self, content: Content) -> list[Problem]:
+        """Faults that `read` kept instead of raising, so that the user hears them along with those of `apply`."""
+        return []
+
+    @abstractmethod
+    def normalized(self, content: Content) -> Iterable[Sequence[Any]]:
+        """The headings, and then the rows as they were understood."""
+
+    @abstractmethod
+    def template(self) -> Iterable[Sequence[Any]]:
+        """The headings, and then example rows."""
 
     @abstractmethod
     def apply(self, actor: Actor, content: Content, upload: Upload, now: datetime) -> Outcome:
@@ -42,6 +72,8 @@ class Kind(ABC, Generic[Content]):
 
 
 KINDS: dict[str, Kind] = {}
+AFTER_APPLY: list[Callable[[Actor, Upload, datetime], Iterable[str]]] = []
+"""Run after each `apply`, in its transaction, and rolled back with a preview. They return notes for the user."""
 
 
 def register(kind: Kind) -> None:

@@ -69,6 +69,10 @@ class Definition:
     monthly: bool = False
     """A row counts only in the month that it is dated in."""
 
+    @property
+    def is_switch(self) -> bool:
+        return self.parse is _switch
+
     def default_on(self, day: date) -> str | None:
         return self.default(day) if callable(self.default) else self.default
 

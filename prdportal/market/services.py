@@ -9,7 +9,7 @@ from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Refusal
 from prdportal.imports.models import Upload
-from prdportal.market.models import Holiday, Parameter
+from prdportal.market.models import Holiday, LoadArea, Parameter
 from prdportal.market.parameters import DEFINITIONS
 
 # Apps that this one may not import add their reactions from their `portal` modules.
@@ -29,6 +29,13 @@ def remove_holiday(actor: Actor, holiday: Holiday, *, now: datetime) -> None:
     actor.require_pjm()
     audit.record(actor, holiday, "Removed", now, reason=str(holiday))
     holiday.delete()
+
+
+@transaction.atomic
+def release_load_area(actor: Actor, area: LoadArea, *, now: datetime) -> None:
+    actor.require_pjm()
+    audit.record(actor, area.member, "Gave up a load area", now, changes={"load area": (area.code, None)})
+    area.delete()
 
 
 @transaction.atomic

@@ -1,0 +1,58 @@
+"""Files on disk, loaded by the portal itself as history."""
+
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+
+from django.db import transaction
+
+from prdportal.accounts import audit
+from prdportal.accounts.actors import SYSTEM
+from prdportal.errors import Problem, Refusal
+from prdportal.imports.applying import apply_content, in_order, zone_spellings
+from prdportal.imports.archives import is_clutter
+from prdportal.imports.kinds import KINDS, Kind, Outcome
+from prdportal.imports.models import Upload
+from prdportal.imports.sources import EXTENSIONS, ReadOptions, Source
+
+TABLE_ENDINGS = (".csv", ".csv.gz", ".xlsx", ".tsv", ".zip", ".csv.zip", ".xml", ".xml.gz")
+
+
+def folder_files(folder: Path) -> list[tuple[Kind, Path]]:
+    """A market folder's files, in the order to load them."""
+    kinds = [kind for kind in KINDS.values() if kind.folder_order is not None]
+    entries = sorted(folder.iterdir())
+    files = []
+    for kind in sorted(kinds, key=lambda kind: kind.folder_order or 0):
+        if kind.in_subfolder:
+            inside = (path for entry in entries if entry.name.lower() == kind.name for path in entry.rglob("*"))
+            paths = sorted(path for path in inside if _is_data(path, folder))
+        else:
+            names = [kind.name + ending for ending in TABLE_ENDINGS]
+            paths = [path for path in entries if path.name.lower() in names and path.is_file()]
+            if len(paths) > 1:
+                message = f"The folder also has {paths[1].name}. Keep only one of the two."
+                raise Refusal([Problem(message, file=paths[0].name)])
+        files += [(kind, path) for path in paths]
+    return files
+
+
+@transaction.atomic
+def load_file(kind: Kind, path: Path, *, now: datetime, options: ReadOptions | None = None) -> Outcome:
+    source = Source.at(path, options, zone_spellings())
+    try:
+        content = kind.read(source)
+    except Refusal as refusal:
+        raise Refusal(in_order(refusal.problems, source.name)) from None
+    upload = Upload.objects.create(
+        kind=kind.name, file_name=source.name[-255:], status=Upload.Status.COMMITTED, received_at=now
+    )
+    outcome = apply_content(kind, SYSTEM, content, upload, now)
+    audit.record(SYSTEM, upload, "Loaded from a market folder", now)
+    outcome.notes[:0] = source.reading.notes
+    return outcome
+
+
+def _is_data(path: Path, folder: Path) -> bool:
+    relative = PurePosixPath(path.relative_to(folder))
+    hidden = is_clutter(relative) or any(part.startswith(".") for part in relative.parts)
+    return path.is_file() and bool(EXTENSIONS.search(path.name)) and not hidden and path.stem.lower() != "readme"
