@@ -30,6 +30,11 @@ class Span(NamedTuple):
         return self.last < self.first
 
     @property
+    def bounds(self) -> tuple[date, date | None]:
+        """As a range field takes it."""
+        return self.first, None if self.last == NO_END else self.last + DAY
+
+    @property
     def literal(self) -> str:
         """As PostgreSQL reads a range."""
         return f"[{self.first},)" if self.last == NO_END else f"[{self.first},{self.last}]"

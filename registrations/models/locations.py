@@ -1,9 +1,10 @@
 from datetime import date
 
 from django.contrib.postgres.constraints import ExclusionConstraint
-from django.contrib.postgres.fields import BigIntegerRangeField, DateRangeField, RangeOperators
+from django.contrib.postgres.fields import DateRangeField, RangeOperators
 from django.db import models
-from django.db.models import F, Func, Q, Value
+from django.db.models import Case, Func, Q, When
+from django.db.models.functions import Cast
 
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import DAY
@@ -52,16 +53,26 @@ class ListedLocation(LocationFigures):
         return f"{self.customer_name} ({self.account})"
 
 
-def _one_registration_a_day(name: str, programs: list[Program]) -> ExclusionConstraint:
-    # A one-value range stands in for btree_gist, which the embedded server lacks.
-    location = Func(
-        F("location"), F("location"), Value("[]"), function="int8range", output_field=BigIntegerRangeField()
+def _footprint() -> Func:
+    """An enrolment as a box: its location and program across, its days up. Enrolments clash where boxes touch.
+
+    Emergency and Economic each take one of a location's two columns, and PRD takes both. Whether those two may
+    share a day is a parameter, so the service checks that. Boxes need no extension, and index several times
+    faster than a pair of ranges. Their corners are whole numbers, which a double holds exactly.
+    """
+
+    def corner(program: Program, offset: int, day: Func) -> Func:
+        column = Cast("location", models.BigIntegerField()) * 2 + Case(When(program=program, then=offset), default=1 - offset)
+        return Func(column, day, function="point", output_field=models.Field())
+
+    first = Func("dates", template="lower(%(expressions)s) - DATE '2000-01-01'", output_field=models.IntegerField())
+    last = Func(
+        "dates",
+        template="COALESCE(upper(%(expressions)s) - 1, DATE '9999-12-31') - DATE '2000-01-01'",
+        output_field=models.IntegerField(),
     )
-    return ExclusionConstraint(
-        name=name,
-        expressions=[(location, RangeOperators.OVERLAPS), ("dates", RangeOperators.OVERLAPS)],
-        condition=Q(program__in=programs),
-    )
+    corners = corner(Program.ECONOMIC, 1, first), corner(Program.EMERGENCY, 0, last)
+    return Func(*corners, function="box", output_field=models.Field())
 
 
 class Enrolment(LocationFigures):
@@ -82,8 +93,7 @@ class Enrolment(LocationFigures):
     class Meta:
         indexes = [models.Index(fields=["registration", "lse"], name="enrolments_by_lse")]
         constraints = [
-            _one_registration_a_day("one_emergency_or_prd", [Program.EMERGENCY, Program.PRD]),
-            _one_registration_a_day("one_economic_or_prd", [Program.ECONOMIC, Program.PRD]),
+            ExclusionConstraint(name="one_registration_a_day", expressions=[(_footprint(), RangeOperators.OVERLAPS)]),
             models.CheckConstraint(condition=Q(dates__isempty=False, dates__lower_inf=False), name="enrolled_some_day"),
         ]
 

@@ -1,12 +1,20 @@
 """Every write to enrolments. The caller has locked the registrations."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date
+
+from django.db import connection
+from django.db.models import QuerySet, F, Func, Value
+from django.contrib.postgres.fields import DateRangeField
 
 from prdportal.bulk import copy_rows
-from registrations.filings import FIGURES
-from registrations.models import Enrolment
-from registrations.services.exclusivity import Account, Claim
+from registrations.filings import FIGURES, Filing
+from registrations.models import Enrolment, ListedLocation, Location, Registration, Version
+from registrations.services.exclusivity import Account, Claim, claims_of, ensure_locations
+from registrations.spans import Span
 
+ENROLMENT, REGISTRATION = Enrolment._meta.db_table, Registration._meta.db_table
 COLUMNS = (
     "registration_id",
     "version_id",
@@ -34,3 +42,71 @@ def enrol(claims: Iterable[Claim], locations: Mapping[Account, int], *, confirme
         for claim in claims
     )
     copy_rows(Enrolment, COLUMNS, rows)
+
+
+def hold(filings: Sequence[Filing], first_date: date) -> None:
+    """Keep the days that these pending versions want from others. The caller has checked them under the lock."""
+    claims = claims_of(filings, first_date)
+    locations = ensure_locations(claim.account for claim in claims)
+    amended = [filing.registration.pk for filing in filings if filing.version.amends_id]
+    confirmed = Enrolment.objects.filter(registration__in=amended, confirmed=True)
+    had = defaultdict(list)
+    for registration_id, location_id, dates in confirmed.values_list("registration", "location", "dates"):
+        had[registration_id, location_id].append(Span.before(dates.lower, dates.upper))
+    new_days = (
+        claim._replace(span=span)
+        for claim in claims
+        for span in claim.span.without(had.get((claim.filing.registration.pk, locations[claim.account]), ()))
+    )
+    enrol(new_days, locations, confirmed=False)
+
+
+def holds_of(versions: Iterable[Version]) -> QuerySet[Enrolment]:
+    return Enrolment.objects.filter(version__in=[version.pk for version in versions], confirmed=False)
+
+
+def end_before(enrolments: QuerySet[Enrolment], day: date) -> None:
+    """Take `day` and all later days from these enrolments."""
+    enrolments.filter(dates__startswith__gte=day).delete()
+    cut = Func(F("dates__startswith"), Value(day), function="daterange", output_field=DateRangeField())
+    enrolments.filter(dates__contains=day).update(dates=cut)
+
+
+def put_in_force(versions: Sequence[Version]) -> None:
+    """From its `in_force_date`, each version's locations replace those that its registration had."""
+    holds_of(versions).delete()
+    replaced = defaultdict(list)
+    for version in versions:
+        if version.amends_id and version.in_force_date:
+            replaced[version.in_force_date].append(version.registration_id)
+    for day, registration_ids in replaced.items():
+        end_before(Enrolment.objects.filter(registration__in=registration_ids), day)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""
+            INSERT INTO {ENROLMENT} ({", ".join(COLUMNS)})
+            SELECT r.id, v.id, r.program, location.id, daterange(v.in_force_date, ending.last_date, '[]'), TRUE,
+                   listed.customer_name, listed.lse_id, {", ".join(f"listed.{name}" for name in FIGURES)}
+            FROM {Version._meta.db_table} v
+            JOIN {REGISTRATION} r ON r.id = v.registration_id
+            JOIN {ListedLocation._meta.db_table} listed ON listed.version_id = v.id AND NOT listed.denied
+            JOIN {Location._meta.db_table} location ON location.edc_id = r.edc_id AND location.account = listed.account
+            CROSS JOIN LATERAL (SELECT LEAST(v.terminate_date, listed.last_date) AS last_date) ending
+            WHERE v.id = ANY(%s) AND (ending.last_date IS NULL OR ending.last_date >= v.in_force_date)
+            """,
+            [[version.pk for version in versions]],
+        )
+
+
+def refresh_dates(registration_ids: Collection[int]) -> None:
+    """A registration's first and last dates sum up its confirmed enrolments."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""
+            UPDATE {REGISTRATION} r SET (first_date, last_date) = (
+                SELECT min(lower(dates)), CASE WHEN NOT bool_or(upper_inf(dates)) THEN max(upper(dates)) - 1 END
+                FROM {ENROLMENT} WHERE registration_id = r.id AND confirmed
+            ) WHERE r.id = ANY(%s)
+            """,
+            [list(registration_ids)],
+        )

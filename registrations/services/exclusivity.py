@@ -69,7 +69,7 @@ def known_locations(accounts: Iterable[Account]) -> dict[Account, int]:
     by_edc = defaultdict(list)
     for edc_id, number in accounts:
         by_edc[edc_id].append(number)
-    found = {}
+    found: dict[Account, int] = {}
     with connection.cursor() as cursor:
         for edc_id, numbers in by_edc.items():
             cursor.execute(
@@ -167,4 +167,6 @@ class _Sharing:
         days = [shared.first, *(day for day in self.change_dates if shared.first < day <= shared.last)]
         allowed = [day for day in days if self.parameters.value(BOTH_ALLOWED, zone, day)]
         first = next((day for day in days if day not in allowed), None)
-        return first and Span(first, next((day - DAY for day in allowed if day > first), shared.last))
+        if first is None:
+            return None
+        return Span(first, next((day - DAY for day in allowed if day > first), shared.last))

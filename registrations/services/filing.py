@@ -1,13 +1,14 @@
 """Storing new registrations, many at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from django.db.models import Model
 
 from prdportal.bulk import copy_rows, reserve_ids
-from registrations.filings import Filing
-from registrations.models import Registration, Version
+from registrations.filings import LISTED_COLUMNS, Filing
+from registrations.models import ListedLocation, Registration, Version
+from prdportal.market.models import Pnode
 
 
 def store_new(filings: Sequence[Filing], now: datetime) -> None:
@@ -23,12 +24,24 @@ def store_new(filings: Sequence[Filing], now: datetime) -> None:
     _copy([filing.version for filing in filings])
 
 
+def store_listings(filings: Iterable[Filing]) -> None:
+    rows = ((filing.version.pk, False, *listing[:-1]) for filing in filings for listing in filing.listings)
+    copy_rows(ListedLocation, ["version_id", "denied", *LISTED_COLUMNS], rows)
+
+
+def add_unknown_pnodes(pnode_ids: Iterable[int | None]) -> None:
+    Pnode.objects.bulk_create([Pnode(id=pk) for pk in sorted(set(filter(None, pnode_ids)))], ignore_conflicts=True)
+
+
 def name_of(filing: Filing) -> str:
     """The provider's own name for it, else one made from its customers."""
-    if filing.version.name or not filing.listings:
-        return filing.version.name or "Unnamed"
-    first, others = filing.listings[0].customer_name or "Unnamed", len(filing.listings) - 1
-    return f"{first[:170]} and {others:,} more" if others else first
+    first = filing.listings[0].customer_name if filing.listings else ""
+    return filing.version.name or customers(first, len(filing.listings))
+
+
+def customers(first_name: str, count: int) -> str:
+    first_name = first_name or "Unnamed"
+    return f"{first_name[:170]} and {count - 1:,} more" if count > 1 else first_name
 
 
 def _copy(instances: Sequence[Model]) -> None:

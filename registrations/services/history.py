@@ -14,7 +14,7 @@ from registrations.filings import Filing
 from registrations.models import Registration, Version
 from registrations.services import exclusivity
 from registrations.services.enrolments import enrol
-from registrations.services.filing import store_new
+from registrations.services.filing import add_unknown_pnodes, store_new
 
 HARMLESS_MINUTES_TO_REDUCE = 30
 
@@ -26,8 +26,7 @@ def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
     claims = exclusivity.claims_of(filings)
     impossible = [problem for filing in filings for problem in impossibilities(filing)]
     refuse_any([*_taken_ids(filings), *impossible, *exclusivity.clashes(SYSTEM, claims)])
-    pnode_ids = {filing.version.pnode_id for filing in filings if filing.version.pnode_id}
-    Pnode.objects.bulk_create([Pnode(id=pnode_id) for pnode_id in pnode_ids], ignore_conflicts=True)
+    add_unknown_pnodes(filing.version.pnode_id for filing in filings)
     for filing in filings:
         _mark_confirmed(filing, now)
     _move_sequence_past(max((filing.registration.pk or 0 for filing in filings), default=0))
@@ -39,9 +38,14 @@ def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
 
 def impossibilities(filing: Filing) -> Iterator[Problem]:
     """What not even history may say."""
-    version, seen = filing.version, set()
+    version = filing.version
     if version.terminate_date and version.terminate_date < version.effective_date:
         yield filing.problem(f"It cannot end before it starts on {version.effective_date}.", "terminate_date")
+    yield from repeated_accounts(filing)
+
+
+def repeated_accounts(filing: Filing) -> Iterator[Problem]:
+    seen = set()
     for listing in filing.listings:
         if listing.account in seen:
             yield filing.problem(f"Account {listing.account} is listed twice in this registration.", "account", listing)

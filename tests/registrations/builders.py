@@ -8,6 +8,7 @@ from prdportal.market.clock import at_ept
 from registrations.filings import Filing, Listing
 from registrations.models import Registration, Version
 from registrations.services.history import load_history
+from registrations.services.submission import submit_new
 
 MONDAY = at_ept(date(2025, 8, 4), 9)
 ANSWERS = {
@@ -55,3 +56,9 @@ def confirmed_registration(provider, edc, lse, **details):
     history = filing(provider, edc, lse, **details)
     load_history([history], now=MONDAY)
     return Registration.objects.get(pk=history.registration.pk)
+
+
+def submitted_registration(provider, edc, lse, *, now=MONDAY, **details):
+    """Pending, with its reviews open. `provider` is an actor."""
+    (registration,) = submit_new(provider, [filing(provider, edc, lse, **details)], now=now)
+    return Registration.objects.get(pk=registration.pk)

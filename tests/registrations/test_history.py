@@ -42,7 +42,7 @@ def test_the_database_refuses_an_overlap_and_an_edit_of_confirmed_terms(csp, edc
     confirmed_registration(csp, edc, lse)
     twin = Enrolment.objects.get()
     twin.pk = None
-    with pytest.raises(DatabaseError, match="one_emergency_or_prd"), transaction.atomic():
+    with pytest.raises(DatabaseError, match="one_registration_a_day"), transaction.atomic():
         twin.save()
     with pytest.raises(DatabaseError, match="Cannot update"), transaction.atomic():
         Version.objects.update(loss_factor=2)

@@ -1,0 +1,82 @@
+"""Extending and terminating a confirmed registration."""
+
+from datetime import date, datetime
+
+from django.db import transaction
+
+from prdportal.accounts import audit, notices
+from prdportal.accounts.actors import Actor
+from prdportal.errors import Problem, Refusal
+from prdportal.market.clock import DAY, operating_day
+from registrations import hooks
+from registrations.models import Registration, Version
+from registrations.services import drafts, enrolments, submission
+from registrations.services.checks import DATE_RANGE
+from registrations.services.locking import UNDER_REVIEW, latest_version, lock_for_provider, save_revised
+
+Status = Registration.Status
+
+
+@transaction.atomic
+def extend(
+    actor: Actor, registration: Registration, *, terminate_date: date | None, now: datetime, revision: int | None = None
+) -> None:
+    """Ask for a later end, or none. It is reviewed like any amendment."""
+    registration = lock_for_provider(actor, registration, now, revision)
+    if registration.status != Status.CONFIRMED or not registration.current:
+        raise Refusal("Only a confirmed registration can be extended.")
+    end = registration.current.terminate_date
+    if end is None:
+        raise Refusal("This registration has no end, so there is nothing to extend.")
+    if terminate_date and terminate_date <= end:
+        raise Refusal(f"Give a date after {end}, or none for no end.", "terminate_date")
+    drafts.revise(actor, registration, now=now, afresh=True)
+    drafts.save_terms(actor, registration, {"terminate_date": terminate_date}, now=now)
+    submission.submit(actor, registration, now=now)
+
+
+@transaction.atomic
+def terminate(
+    actor: Actor,
+    registration: Registration,
+    *,
+    last_date: date,
+    now: datetime,
+    reason: str = "",
+    revision: int | None = None,
+) -> None:
+    """It stays in force through `last_date`. A change that is in progress goes with it."""
+    registration = lock_for_provider(actor, registration, now, revision)
+    if registration.status not in (Status.CONFIRMED, Status.TERMINATED):
+        raise Refusal("Only a confirmed registration can be terminated. Withdraw a pending one.")
+    if problem := _bad_last_date(registration, last_date, operating_day(now)):
+        raise Refusal([Problem(problem, "last_date")])
+    latest = latest_version(registration)
+    if latest.status == Version.Status.DRAFT:
+        drafts.drop_draft(actor, latest, now)
+    elif latest.status in UNDER_REVIEW:
+        submission.take_back(actor, latest, now)
+    ending = registration.enrolments.filter(dates__overlap=(last_date + DAY, None))
+    told = {registration.edc_id, *ending.values_list("lse", flat=True).distinct()} - {registration.provider_id}
+    enrolments.end_before(registration.enrolments.all(), last_date + DAY)
+    enrolments.refresh_dates([registration.pk])
+    registration.refresh_from_db()
+    registration.status = Status.TERMINATED
+    save_revised(registration, "status")
+    audit.record(actor, registration, f"Terminated after {last_date}", now)
+    if reason.strip():
+        audience = (registration.provider_id, registration.edc_id)
+        audit.record(actor, registration, "Gave the reason", now, reason=reason.strip(), audience=audience)
+    text = f"{registration} is terminated: it is not in force after {last_date}."
+    notices.send_all(notices.notice(pk, text, registration.get_absolute_url(), now) for pk in told)
+    hooks.enrolments_changed([registration.pk], now)
+
+
+def _bad_last_date(registration: Registration, last_date: date, today: date) -> str:
+    if last_date < today:
+        return f"A termination cannot be back-dated. Give {today} or later."
+    if registration.first_date is None:
+        return "This registration is in force on no day, so there is nothing to end."
+    if last_date >= (end := registration.last_date or DATE_RANGE[1]):
+        return f"Give a date before {end}: it is not in force after that anyway."
+    return ""

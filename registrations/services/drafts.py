@@ -1,0 +1,235 @@
+"""Drafts, which may be incomplete, hold no days, and are seen by their provider alone."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from pathlib import PureWindowsPath
+from typing import Any
+
+from django.db import transaction
+
+from prdportal.accounts import audit
+from prdportal.accounts.actors import Actor
+from prdportal.errors import Problem, Refusal, refuse_any
+from prdportal.market.clock import DAY, operating_day
+from prdportal.wording import counted
+from registrations import terms
+from registrations.filings import Filing, Listing
+from registrations.models import Permit, Registration, Version
+from registrations.services import checks
+from registrations.services.filing import add_unknown_pnodes, customers, store_listings, store_new
+from registrations.services.history import repeated_accounts
+from registrations.services.locking import IN_PROGRESS, draft_of, latest_version, lock_for_provider, save_revised
+from registrations.services.submission import require_provider
+
+IDENTITY = ("program", "edc", "zone")
+"""Fixed once submitted, because they decide who may see the registration."""
+EDITABLE = (*(name for name in terms.TERMS if name != "pnode"), "suggested_pnode_id")
+LARGEST_PERMIT_MB = 10
+MOST_PERMITS = 20
+PERMIT_TYPES = {
+    b"%PDF-": ("application/pdf", ".pdf"),
+    b"\x89PNG\r\n\x1a\n": ("image/png", ".png"),
+    b"\xff\xd8\xff": ("image/jpeg", ".jpg", ".jpeg"),
+}
+
+
+@transaction.atomic
+def start_draft(actor: Actor, filing: Filing, *, now: datetime) -> Registration:
+    require_provider(actor, [filing])
+    refuse_any([*_malformed_terms(filing.version), *_malformed_listings(filing)])
+    filing.version.pnode_id = None
+    add_unknown_pnodes([filing.version.suggested_pnode_id])
+    store_new([filing], now)
+    store_listings([filing])
+    _note(actor, filing.registration, "Started a draft", now)
+    return filing.registration
+
+
+@transaction.atomic
+def save_terms(
+    actor: Actor, registration: Registration, values: Mapping[str, Any], *, now: datetime, revision: int | None = None
+) -> None:
+    """`values` are fields of the form; those left out stay as they are."""
+    registration = lock_for_provider(actor, registration, now, revision)
+    draft, changed = draft_of(registration), []
+    for name, value in values.items():
+        record = registration if name in IDENTITY else draft
+        if name not in (*IDENTITY, *EDITABLE):
+            raise Refusal(f"'{name}' is not a field of the form.")
+        if getattr(record, name) == value:
+            continue
+        if record is registration and registration.status != Registration.Status.DRAFT:
+            raise Refusal("This is fixed once submitted. Copy the registration to change it.", name)
+        setattr(record, name, value)
+        changed.append(name)
+    refuse_any(_malformed_terms(draft))
+    if changed:
+        add_unknown_pnodes([draft.suggested_pnode_id])
+        draft.save()
+        registration.save(update_fields=IDENTITY)
+        _edited(actor, draft, "Saved the draft", now)
+
+
+@transaction.atomic
+def save_locations(
+    actor: Actor,
+    registration: Registration,
+    listings: Sequence[Listing],
+    *,
+    now: datetime,
+    remove: Collection[str] = (),
+) -> None:
+    """Take out the accounts in `remove`, then add `listings`. One that is listed already is replaced."""
+    draft = draft_of(lock_for_provider(actor, registration, now, None))
+    filing = Filing(draft.registration, draft, list(listings))
+    refuse_any(_malformed_listings(filing))
+    draft.listed.filter(account__in=[*remove, *(listing.account for listing in listings)]).delete()
+    store_listings([filing])
+    action = f"Saved {counted(len(listings), 'location')}" if listings else f"Removed {counted(len(remove), 'location')}"
+    _edited(actor, draft, f"{action} in the draft", now)
+
+
+@transaction.atomic
+def attach_permit(actor: Actor, registration: Registration, *, file_name: str, content: bytes, now: datetime) -> Permit:
+    """The type is read from the content, never taken on trust."""
+    draft = draft_of(lock_for_provider(actor, registration, now, None))
+    found = next((kind for start, kind in PERMIT_TYPES.items() if content.startswith(start)), None)
+    if not found:
+        raise Refusal("A permit must be a PDF, PNG or JPEG file.", "file")
+    if len(content) > LARGEST_PERMIT_MB * 2**20:
+        raise Refusal(f"A permit may be up to {LARGEST_PERMIT_MB} MB. Split it, or scan it more coarsely.", "file")
+    if draft.permits.count() >= MOST_PERMITS:
+        raise Refusal(f"A registration may have up to {MOST_PERMITS} permits. Combine some into one PDF.", "file")
+    content_type, *suffixes = found
+    name = "".join(filter(str.isprintable, PureWindowsPath(file_name).name))[-200:] or "permit"
+    permit = draft.permits.create(
+        registration_id=registration.pk,
+        file_name=name if name.lower().endswith(tuple(suffixes)) else name + suffixes[0],
+        content_type=content_type,
+        size_bytes=len(content),
+        content=content,
+        attached_at=now,
+    )
+    _edited(actor, draft, "Attached a permit to the draft", now)
+    return permit
+
+
+@transaction.atomic
+def remove_permit(actor: Actor, permit: Permit, *, now: datetime) -> None:
+    draft = draft_of(lock_for_provider(actor, permit.registration, now, None))
+    draft.permits.remove(permit)
+    _drop_unused_permits(draft.registration)
+    _edited(actor, draft, "Removed a permit from the draft", now)
+
+
+@transaction.atomic
+def discard(actor: Actor, registration: Registration, *, now: datetime, revision: int | None = None) -> None:
+    """A registration that was never submitted goes with its draft."""
+    registration = lock_for_provider(actor, registration, now, revision)
+    drop_draft(actor, draft_of(registration), now)
+    if registration.status == Registration.Status.DRAFT:
+        registration.delete()
+
+
+def drop_draft(actor: Actor, draft: Version, now: datetime) -> None:
+    """The caller has locked the registration."""
+    registration = draft.registration
+    draft.delete()
+    _drop_unused_permits(registration)
+    save_revised(registration)
+    _note(actor, registration, "Discarded the draft", now)
+
+
+@transaction.atomic
+def revise(
+    actor: Actor, registration: Registration, *, now: datetime, revision: int | None = None, afresh: bool = False
+) -> Version:
+    """Start the next version: a correction of a denied or withdrawn one, or an amendment of the confirmed one.
+
+    A denied amendment is taken up where it was left, unless `afresh`.
+    """
+    registration = lock_for_provider(actor, registration, now, revision)
+    latest, current = latest_version(registration), registration.current
+    if latest.status in IN_PROGRESS:
+        state = "a draft. Finish or discard" if latest.status == Version.Status.DRAFT else "under review. Withdraw"
+        raise Refusal(f"Version {latest.number} is still {state} it first.")
+    if registration.status == Registration.Status.TERMINATED:
+        raise Refusal("A terminated registration cannot be changed. Copy it to register the customers again.")
+    assert current
+    source = latest if latest.status == Version.Status.DENIED and not afresh else current
+    draft = _with_terms_of(source)
+    draft.registration, draft.number = registration, latest.number + 1
+    draft.amends = current if current.status == Version.Status.CONFIRMED else None
+    draft.save()
+    draft.permits.set(source.permits.values_list("pk", flat=True))
+    store_listings([Filing(registration, draft, _listings_to_reuse(source, now))])
+    _edited(actor, draft, f"Started a draft of version {draft.number}", now)
+    return draft
+
+
+@transaction.atomic
+def copy(actor: Actor, registration: Registration, *, now: datetime, with_locations: bool = True) -> Registration:
+    """A new draft with the same answers. With the same locations, it starts when the original ends."""
+    original = lock_for_provider(actor, registration, now, None)
+    source, tomorrow = original.current, operating_day(now) + DAY
+    assert source
+    draft = _with_terms_of(source)
+    draft.name, draft.suggested_pnode_id = "", source.pnode_id or source.suggested_pnode_id
+    follows = original.last_date + DAY if with_locations and original.last_date else source.effective_date
+    draft.effective_date = max(follows, tomorrow)
+    if draft.terminate_date and draft.terminate_date < draft.effective_date:
+        draft.terminate_date = None
+    listings = _listings_to_reuse(source, now, original) if with_locations else []
+    identity = {name: getattr(original, name) for name in (*IDENTITY, "provider")}
+    filing = Filing(Registration(**identity), draft, [listing._replace(last_date=None) for listing in listings])
+    new = start_draft(actor, filing, now=now)
+    for permit in source.permits.all() if with_locations else ():
+        attach_permit(actor, new, file_name=permit.file_name, content=bytes(permit.content), now=now)
+    _note(actor, new, f"Copied from registration {original.pk}", now)
+    return new
+
+
+def _with_terms_of(source: Version) -> Version:
+    fields = [field for field in Version._meta.fields if field.name in (*terms.TERMS, "suggested_pnode")]
+    return Version(**{field.attname: getattr(source, field.attname) for field in fields})
+
+
+def _listings_to_reuse(source: Version, now: datetime, copied: Registration | None = None) -> list[Listing]:
+    """Enrolments know of releases since confirmation. A copy takes those of the last day, if that has passed."""
+    if source.status != Version.Status.CONFIRMED or not source.enrolments.exists():
+        return terms.listings_of(source, with_denied=source.status != Version.Status.CONFIRMED)
+    day = operating_day(now)
+    if copied and copied.last_date:
+        day = min(day, copied.last_date - DAY)
+    return terms.standing_listings([source], day)[source.pk]
+
+
+def _malformed_terms(version: Version) -> list[Problem]:
+    return [Problem(message, field) for field, message in checks.malformed_terms(version)]
+
+
+def _malformed_listings(filing: Filing) -> list[Problem]:
+    found = [
+        filing.problem(message, field, listing)
+        for listing in filing.listings
+        for field, message in checks.malformed_listing(listing)
+    ]
+    return [*found, *repeated_accounts(filing)]
+
+
+def _drop_unused_permits(registration: Registration) -> None:
+    registration.permits.filter(versions=None).defer("content").delete()
+
+
+def _edited(actor: Actor, draft: Version, action: str, now: datetime) -> None:
+    registration = draft.registration
+    if registration.status == Registration.Status.DRAFT:
+        first = draft.listed.order_by("pk").values_list("customer_name", flat=True).first()
+        registration.name = draft.name or customers(first or "", draft.listed.count())
+    save_revised(registration, "name")
+    _note(actor, registration, action, now)
+
+
+def _note(actor: Actor, registration: Registration, action: str, now: datetime) -> None:
+    # PJM can read every entry, so these name no value of the draft.
+    audit.record(actor, registration, action, now, audience=[registration.provider_id])

@@ -1,0 +1,97 @@
+"""The fields of the form, and what differs between two versions of it."""
+
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.utils.text import capfirst
+
+from prdportal.market.clock import DAY
+from registrations.filings import LISTED_COLUMNS, Filing, Listing
+from registrations.models import Enrolment, ListedLocation, Version
+
+DATES = ("effective_date", "terminate_date")
+MONEY_TERMS = (
+    "sub_zone", "pnode", "loss_factor", "baseline", "metered_as_whole", "in_alm", "alm_kw", "offer_price", "shutdown_cost_summer", "shutdown_cost_winter", "retail_rate_cents_kwh",
+)
+ELIGIBILITY_TERMS = (
+    "metering", "alm_provider", "alm_excludes_energy", "method", "generator_type", "generator_kw", "generator_fuel", "no_permit_reason",
+)
+WEATHER_TERMS = ("weather_sensitive", "weather_station")
+TERMS = (
+    "name", *DATES, *MONEY_TERMS, *ELIGIBILITY_TERMS, *WEATHER_TERMS, "minutes_to_reduce", "dispatchable", "minimum_down_hours",
+)
+# These describe the registration as a whole, so they would tell an LSE about customers that are not its own.
+WHOLE_TERMS = (
+    "name", "alm_provider", "alm_kw", "shutdown_cost_summer", "shutdown_cost_winter", "generator_type", "generator_kw", "generator_fuel", "no_permit_reason",
+)
+
+
+class TermChange(NamedTuple):
+    label: str
+    old: str
+    new: str
+
+
+class ListingChange(NamedTuple):
+    old: Listing | None
+    new: Listing | None
+
+
+def label(name: str) -> str:
+    field: Any = Version._meta.get_field(name)
+    return capfirst(field.verbose_name)
+
+
+def raw(version: Version, name: str) -> Any:
+    return version.serializable_value(name)
+
+
+def shown(version: Version, name: str) -> str:
+    display = getattr(version, f"get_{name}_display", None)
+    value = display() if display else getattr(version, name)
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if isinstance(value, Decimal):
+        return f"{value.normalize():,f}"
+    return "" if value is None else str(value)
+
+
+def differing(old: Version, new: Version, names: Iterable[str] = TERMS) -> list[str]:
+    return [name for name in names if raw(old, name) != raw(new, name)]
+
+
+def term_changes(old: Version, new: Version, names: Iterable[str] = TERMS) -> list[TermChange]:
+    return [TermChange(label(name), shown(old, name), shown(new, name)) for name in differing(old, new, names)]
+
+
+def listing_changes(old: Sequence[Listing], new: Sequence[Listing]) -> list[ListingChange]:
+    was, now = ({listing.account: listing._replace(row=None) for listing in side} for side in (old, new))
+    pairs = (ListingChange(was.get(account), now.get(account)) for account in sorted(was.keys() | now.keys()))
+    return [pair for pair in pairs if pair.old != pair.new]
+
+
+def listings_of(version: Version, *, with_denied: bool = False) -> list[Listing]:
+    """The form's own lines."""
+    rows = ListedLocation.objects.filter(version=version).order_by("pk")
+    return [Listing(*row) for row in (rows if with_denied else rows.filter(denied=False)).values_list(*LISTED_COLUMNS)]
+
+
+def filing_of(version: Version) -> Filing:
+    return Filing(version.registration, version, listings_of(version))
+
+
+def standing_listings(versions: Collection[Version], today: date) -> dict[int, list[Listing]]:
+    """By version ID: the locations that each confirmed version has after today, or had when it ran out."""
+    ends = {version.pk: version.terminate_date for version in versions}
+    rows = Enrolment.objects.filter(version__in=list(ends), confirmed=True).order_by("version", "location", "-dates")
+    latest = rows.distinct("version", "location")
+    found: dict[int, list[Listing]] = {pk: [] for pk in ends}
+    for pk, dates, *values in latest.values_list("version", "dates", "location__account", *LISTED_COLUMNS[1:-1]):
+        last_date = dates.upper - DAY if dates.upper else None
+        if last_date == ends[pk]:
+            found[pk].append(Listing(*values))
+        elif last_date and last_date > today:
+            found[pk].append(Listing(*values)._replace(last_date=last_date))
+    return found
