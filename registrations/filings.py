@@ -31,16 +31,21 @@ class Listing(NamedTuple):
 LISTED_COLUMNS = Listing._fields[:-1]
 
 
+@dataclass(frozen=True)
+class LocationProblem(Problem):
+    account: str = ""
+    releasable: bool = False
+    """Another provider holds the account, and could be asked for it."""
+
+
 @dataclass
 class Filing:
     registration: Registration
     version: Version
     listings: list[Listing]
 
-    def problem(self, message: str, field: str, listing: Listing | None = None) -> Problem:
+    def problem(self, message: str, field: str, listing: Listing | None = None, *, releasable: bool = False) -> Problem:
         """Placed on the listing's row, or else on the filing's first."""
-        listing = listing or next(iter(self.listings), None)
-        return Problem(message, field, listing.row if listing else None)
-
-    def last_date_of(self, listing: Listing) -> date | None:
-        return min(filter(None, (listing.last_date, self.version.terminate_date)), default=None)
+        if listing:
+            return LocationProblem(message, field, listing.row, account=listing.account, releasable=releasable)
+        return Problem(message, field, self.listings[0].row if self.listings else None)

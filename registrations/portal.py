@@ -1,5 +1,53 @@
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.urls import reverse
+
+from prdportal.accounts.actors import Actor
+from prdportal.market.clock import DAY, operating_day
+from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
+from registrations import selectors
+from registrations.models import Registration, Version
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
 from registrations.reviews import kinds as review_kinds
 
+ENDING_SOON_DAYS = 30
+
+
+def _takes_part(actor: Actor) -> bool:
+    return actor.is_pjm or actor.can_provide
+
+
 review_kinds.register(RegistrationReviews())
 review_kinds.register(ReleaseReviews())
+add_menu(
+    MenuItem("Customers", "Registrations", "registrations:list", 10, _takes_part),
+    MenuItem("Customers", "Locations", "registrations:locations", 20, _takes_part),
+    MenuItem("Customers", "Release requests", "registrations:releases", 40, _takes_part),
+)
+
+
+@todo_source
+def registrations_in_hand(actor: Actor, now: datetime) -> Iterator[Todo]:
+    if not actor.can_provide:
+        return
+    own = selectors.with_change_status(actor).filter(provider=actor.organization_id)
+    url = f"{reverse('registrations:list')}?provider={actor.organization_id}"
+    for status, label, detail in [
+        (Version.Status.DENIED, "denied", "Correct and resubmit, or dispute"),
+        (Version.Status.DRAFT, "in draft", "Not yet submitted"),
+        (Version.Status.PENDING, "under review", "See who has yet to answer"),
+    ]:
+        yield Todo(own.filter(status=status).count(), f"registrations {label}", f"{url}&status={status}", detail)
+        changes = own.filter(change_status=status).count()
+        yield Todo(changes, f"changes to registrations {label}", f"{url}&change={status}", detail)
+    today = operating_day(now)
+    horizon = today + ENDING_SOON_DAYS * DAY
+    ending = own.filter(status=Registration.Status.CONFIRMED, last_date__range=(today, horizon))
+    label = f"registrations ending within {ENDING_SOON_DAYS} days"
+    yield Todo(
+        ending.count(),
+        label,
+        f"{url}&status=CONFIRMED&ends_from={today}&ends_by={horizon}",
+        "An extension needs time for review",
+    )

@@ -1,6 +1,7 @@
 """Who sees what. Only its provider sees a draft, and an LSE sees only its own locations."""
 
 from datetime import date
+from typing import Any
 
 from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
@@ -9,6 +10,7 @@ from prdportal.accounts.actors import Actor
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
 
 DRAFT = Version.Status.DRAFT
+UNSETTLED = (DRAFT, Version.Status.PENDING, Version.Status.DISPUTED, Version.Status.DENIED)
 
 
 def sees_whole(actor: Actor, registration: Registration) -> bool:
@@ -28,6 +30,13 @@ def registrations(actor: Actor) -> QuerySet[Registration]:
     return found.filter(whole | Exists(enrolled) | Exists(listed)).annotate(
         shown_name=Case(When(whole, then=F("name")), default=own_name)
     )
+
+
+def with_change_status(actor: Actor) -> QuerySet[Any]:
+    """`change_status` is that of an amendment that is newer than the confirmed version, if there is one."""
+    newer = versions(actor).filter(amends=OuterRef("current")).order_by("-number")
+    status = newer.annotate(unsettled=Case(When(status__in=UNSETTLED, then=F("status")))).values("unsettled")
+    return registrations(actor).annotate(change_status=Subquery(status[:1]))
 
 
 def enrolments(actor: Actor) -> QuerySet[Enrolment]:

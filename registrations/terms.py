@@ -13,18 +13,50 @@ from registrations.models import Enrolment, ListedLocation, Version
 
 DATES = ("effective_date", "terminate_date")
 MONEY_TERMS = (
-    "sub_zone", "pnode", "loss_factor", "baseline", "metered_as_whole", "in_alm", "alm_kw", "offer_price", "shutdown_cost_summer", "shutdown_cost_winter", "retail_rate_cents_kwh",
+    "sub_zone",
+    "pnode",
+    "loss_factor",
+    "baseline",
+    "metered_as_whole",
+    "in_alm",
+    "alm_kw",
+    "offer_price",
+    "shutdown_cost_summer",
+    "shutdown_cost_winter",
+    "retail_rate_cents_kwh",
 )
 ELIGIBILITY_TERMS = (
-    "metering", "alm_provider", "alm_excludes_energy", "method", "generator_type", "generator_kw", "generator_fuel", "no_permit_reason",
+    "metering",
+    "alm_provider",
+    "alm_excludes_energy",
+    "method",
+    "generator_type",
+    "generator_kw",
+    "generator_fuel",
+    "no_permit_reason",
 )
 WEATHER_TERMS = ("weather_sensitive", "weather_station")
 TERMS = (
-    "name", *DATES, *MONEY_TERMS, *ELIGIBILITY_TERMS, *WEATHER_TERMS, "minutes_to_reduce", "dispatchable", "minimum_down_hours",
+    "name",
+    *DATES,
+    *MONEY_TERMS,
+    *ELIGIBILITY_TERMS,
+    *WEATHER_TERMS,
+    "minutes_to_reduce",
+    "dispatchable",
+    "minimum_down_hours",
 )
 # These describe the registration as a whole, so they would tell an LSE about customers that are not its own.
 WHOLE_TERMS = (
-    "name", "alm_provider", "alm_kw", "shutdown_cost_summer", "shutdown_cost_winter", "generator_type", "generator_kw", "generator_fuel", "no_permit_reason",
+    "name",
+    "alm_provider",
+    "alm_kw",
+    "shutdown_cost_summer",
+    "shutdown_cost_winter",
+    "generator_type",
+    "generator_kw",
+    "generator_fuel",
+    "no_permit_reason",
 )
 
 
@@ -35,6 +67,7 @@ class TermChange(NamedTuple):
 
 
 class ListingChange(NamedTuple):
+    account: str
     old: Listing | None
     new: Listing | None
 
@@ -68,7 +101,7 @@ def term_changes(old: Version, new: Version, names: Iterable[str] = TERMS) -> li
 
 def listing_changes(old: Sequence[Listing], new: Sequence[Listing]) -> list[ListingChange]:
     was, now = ({listing.account: listing._replace(row=None) for listing in side} for side in (old, new))
-    pairs = (ListingChange(was.get(account), now.get(account)) for account in sorted(was.keys() | now.keys()))
+    pairs = (ListingChange(account, was.get(account), now.get(account)) for account in sorted(was.keys() | now.keys()))
     return [pair for pair in pairs if pair.old != pair.new]
 
 

@@ -3,7 +3,7 @@ from datetime import date
 from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import DateRangeField, RangeOperators
 from django.db import models
-from django.db.models import Case, Func, Q, When
+from django.db.models import Case, Expression, Func, Q, When
 from django.db.models.functions import Cast
 
 from prdportal.accounts.models import Organization
@@ -61,8 +61,10 @@ def _footprint() -> Func:
     faster than a pair of ranges. Their corners are whole numbers, which a double holds exactly.
     """
 
-    def corner(program: Program, offset: int, day: Func) -> Func:
-        column = Cast("location", models.BigIntegerField()) * 2 + Case(When(program=program, then=offset), default=1 - offset)
+    def corner(program: Program, offset: int, day: Expression) -> Func:
+        column = Cast("location", models.BigIntegerField()) * 2 + Case(
+            When(program=program, then=offset), default=1 - offset
+        )
         return Func(column, day, function="point", output_field=models.Field())
 
     first = Func("dates", template="lower(%(expressions)s) - DATE '2000-01-01'", output_field=models.IntegerField())

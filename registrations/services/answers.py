@@ -98,7 +98,9 @@ def correct(actor: Actor, review: Review, corrections: Corrections, *, now: date
     changes |= _correct_locations(actor, version, corrections.locations, now)
     if changes:
         audience = (registration.provider_id, registration.edc_id)
-        audit.record(actor, registration, f"Corrected version {version.number}", now, changes=changes, audience=audience)
+        audit.record(
+            actor, registration, f"Corrected version {version.number}", now, changes=changes, audience=audience
+        )
         text = f"The EDC set its own figures on registration {registration.pk}."
         notices.send(registration.provider_id, text, registration.get_absolute_url(), now)
 
@@ -111,9 +113,10 @@ def _bad_figures(version: Version) -> Iterator[Problem]:
     zone = version.registration.zone_id
     if not 0 < version.pnode_id <= LARGEST_PNODE_ID:
         yield Problem("A pnode ID is a whole number above 0.", "pnode_id")
-    elif home := Pnode.objects.filter(pk=version.pnode_id).values_list("zone", "zone__parent").first():
-        if home[0] and zone not in home:
-            yield Problem(f"Pnode {version.pnode_id} is in zone {home[0]}, not {zone}.", "pnode_id")
+    elif (
+        home := Pnode.objects.filter(pk=version.pnode_id).values_list("zone", "zone__parent").exclude(zone=None).first()
+    ) and zone not in home:
+        yield Problem(f"Pnode {version.pnode_id} is in zone {home[0]}, not {zone}.", "pnode_id")
 
 
 def _correct_locations(
@@ -131,7 +134,11 @@ def _correct_locations(
     exclusivity.lock_accounts([registration.edc_id])
     refuse_any(
         [
-            *(Problem(f"Account {old.account}: {text}") for old, new in corrected.items() for _, text in checks.malformed_listing(new)),
+            *(
+                Problem(f"Account {old.account}: {text}")
+                for old, new in corrected.items()
+                for _, text in checks.malformed_listing(new)
+            ),
             *repeated_accounts(Filing(registration, version, everyone)),
             *exclusivity.clashes(actor, exclusivity.claims_of([filing], tomorrow)),
         ]
@@ -156,4 +163,6 @@ def _record(actor: Actor, review: Review, findings: Findings | None, now: dateti
     Statement.objects.update_or_create(version=version, reviewer_id=review.reviewer_id, defaults=findings._asdict())
     changes = {"in ALM": (None, findings.in_alm), "under another contract": (None, findings.under_other_contract)}
     audience = (review.provider_id, review.reviewer_id)
-    audit.record(actor, version.registration, "Stated what it knows of the customer", now, changes=changes, audience=audience)
+    audit.record(
+        actor, version.registration, "Stated what it knows of the customer", now, changes=changes, audience=audience
+    )

@@ -138,7 +138,10 @@ def _alm(version: Version) -> Iterator[Finding]:
     if version.in_alm:
         yield from _unanswered(version, ALM_FIELDS, " for a customer in ALM")
         if not version.alm_excludes_energy:
-            yield "alm_excludes_energy", "An ALM customer may join only if its ALM contract excludes payment for energy."
+            yield (
+                "alm_excludes_energy",
+                "An ALM customer may join only if its ALM contract excludes payment for energy.",
+            )
     elif version.alm_kw:
         yield "alm_kw", "ALM kW applies only to a customer in ALM. Clear it, or say that the customer is in ALM."
 
@@ -168,4 +171,6 @@ def _locations(filing: Filing, market: Market, tomorrow: date) -> Iterator[Probl
         elif not listing.reduction_kw:
             findings.append(("reduction_kw", "Give the load reduction in kW, above 0."))
         for field, message in findings:
-            yield filing.problem(f"Account {listing.account}: {message}" if listing.account else message, field, listing)
+            yield filing.problem(
+                f"Account {listing.account}: {message}" if listing.account else message, field, listing
+            )

@@ -85,7 +85,9 @@ def save_locations(
     refuse_any(_malformed_listings(filing))
     draft.listed.filter(account__in=[*remove, *(listing.account for listing in listings)]).delete()
     store_listings([filing])
-    action = f"Saved {counted(len(listings), 'location')}" if listings else f"Removed {counted(len(remove), 'location')}"
+    action = (
+        f"Saved {counted(len(listings), 'location')}" if listings else f"Removed {counted(len(remove), 'location')}"
+    )
     _edited(actor, draft, f"{action} in the draft", now)
 
 

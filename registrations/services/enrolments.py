@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 
-from django.db import connection
-from django.db.models import QuerySet, F, Func, Value
 from django.contrib.postgres.fields import DateRangeField
+from django.db import connection
+from django.db.models import F, Func, QuerySet, Value
 
 from prdportal.bulk import copy_rows
 from registrations.filings import FIGURES, Filing

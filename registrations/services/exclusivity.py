@@ -41,6 +41,7 @@ class Holding(NamedTuple):
     registration_id: int | None
     visible: bool
     pending: bool = False
+    releasable: bool = False
     row: int | None = None
 
 
@@ -101,7 +102,9 @@ def clashes(actor: Actor, claims: Sequence[Claim]) -> Iterator[Problem]:
             if registration.pk and holding.registration_id == registration.pk:
                 continue
             if span := sharing.forbidden_days(claim, holding):
-                yield claim.filing.problem(_describe(claim, holding, span), "account", claim.listing)
+                yield claim.filing.problem(
+                    _describe(claim, holding, span), "account", claim.listing, releasable=holding.releasable
+                )
                 break
         held.append(Holding(claim.span, registration.program, registration.pk, True, row=claim.listing.row))
 
@@ -121,7 +124,14 @@ def _holdings(actor: Actor, claims: Sequence[Claim]) -> defaultdict[Account, lis
         "lse",
     ):
         visible = actor.is_pjm or actor.organization_id in parties
-        holding = Holding(Span.before(dates.lower, dates.upper), program, registration_id, visible, not confirmed)
+        holding = Holding(
+            Span.before(dates.lower, dates.upper),
+            program,
+            registration_id,
+            visible,
+            not confirmed,
+            parties[0] != actor.organization_id,
+        )
         holdings[accounts[location_id]].append(holding)
     for held in holdings.values():
         _join_versions(held)

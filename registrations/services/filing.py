@@ -6,9 +6,9 @@ from datetime import datetime
 from django.db.models import Model
 
 from prdportal.bulk import copy_rows, reserve_ids
+from prdportal.market.models import Pnode
 from registrations.filings import LISTED_COLUMNS, Filing
 from registrations.models import ListedLocation, Registration, Version
-from prdportal.market.models import Pnode
 
 
 def store_new(filings: Sequence[Filing], now: datetime) -> None:

@@ -8,7 +8,6 @@ from django.db import connection, transaction
 from prdportal.accounts import audit
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Problem, refuse_any
-from prdportal.market.models import Pnode
 from registrations import hooks
 from registrations.filings import Filing
 from registrations.models import Registration, Version

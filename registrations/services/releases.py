@@ -58,7 +58,16 @@ def request_release(
         )
         audit.record(actor, request, "Asked for the release", now, reason=request.reason)
         # PJM asks on the provider's behalf: whoever asks for a review is told who answers it.
-        ask = Ask(request.pk, HOLDER_ROUND, pjm_id, request.held_by.provider_id, "Holder", "Release a customer", _title(request), timed=False)
+        ask = Ask(
+            request.pk,
+            HOLDER_ROUND,
+            pjm_id,
+            request.held_by.provider_id,
+            "Holder",
+            "Release a customer",
+            _title(request),
+            timed=False,
+        )
         open_reviews(KIND, [ask], now=now)
         requests.append(request)
     return requests
@@ -128,7 +137,10 @@ def _end_enrolment(actor: Actor, request: ReleaseRequest, now: datetime) -> None
     audit.record(actor, registration, action, now, audience=audience)
     latest = latest_version(registration)
     earliest = max(latest.effective_date, operating_day(now) + DAY)
-    if latest.status in UNDER_REVIEW and not latest.listed.filter(denied=False).exclude(last_date__lt=earliest).exists():
+    if (
+        latest.status in UNDER_REVIEW
+        and not latest.listed.filter(denied=False).exclude(last_date__lt=earliest).exists()
+    ):
         submission.take_back(actor, latest, now)
     if registration.status in (Registration.Status.CONFIRMED, Registration.Status.TERMINATED):
         enrolments.refresh_dates([registration.pk])

@@ -1,0 +1,281 @@
+"""Forms only collect. What is required, and what is allowed, is for the services to say."""
+
+from decimal import Decimal
+from typing import Any, ClassVar
+
+from django import forms
+
+from prdportal.accounts.models import Role
+from prdportal.accounts.selectors import members
+from prdportal.market.models import Zone
+from prdportal.market.selectors import whole_zones
+from prdportal.web.forms import ActionForm, DateInput, reason_field
+from registrations import hooks, terms
+from registrations.models import ListedLocation, Program, Registration, Version
+
+GENERATING = "method=GENERATION|BOTH"
+
+
+def yes_no(label: str, help_text: str = "", required: bool = False) -> forms.TypedChoiceField:
+    return forms.TypedChoiceField(
+        label=label,
+        help_text=help_text,
+        choices=[(True, "Yes"), (False, "No")],
+        coerce=lambda text: text == "True",
+        empty_value=None,
+        required=required,
+        widget=forms.RadioSelect,
+    )
+
+
+def plain(value: Any) -> Any:
+    """1.05 for a field's first value, where the database gives 1.050000000."""
+    return f"{value.normalize():f}" if isinstance(value, Decimal) else value
+
+
+def _like(model: Any, name: str, help_text: str = "", **options: Any) -> Any:
+    field = model._meta.get_field(name).formfield(**{"required": False, "help_text": help_text} | options)
+    field.initial = None
+    return field
+
+
+def term(name: str, help_text: str = "", **options: Any) -> Any:
+    return _like(Version, name, help_text, **options)
+
+
+class StepForm(ActionForm):
+    """One step of the registration form. It can be saved incomplete."""
+
+    needed: ClassVar[tuple[str, ...]] = ()
+    """Marked as required to submit."""
+    shown_when: ClassVar[dict[str, str]] = {}
+    """A field that does not apply is hidden, and is cleared on saving."""
+
+    def __init__(self, *args: Any, draft: Version | None, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.draft = draft
+        for name, field in self.fields.items():
+            if draft and name in terms.TERMS:
+                self.initial[name] = plain(terms.raw(draft, name))
+            if name in self.needed:
+                field.label = f"{field.label}*"
+
+    def rows(self) -> list[tuple[forms.BoundField, str]]:
+        return [(field, self.shown_when.get(field.name, "")) for field in self.visible_fields()]
+
+    def values(self) -> dict[str, Any]:
+        values = {name: value for name, value in self.cleaned_data.items() if name != "revision"}
+        for name, condition in self.shown_when.items():
+            control, wanted = condition.split("=")
+            if values[control] not in (None, "") and str(values[control]) not in wanted.split("|"):
+                values[name] = Version._meta.get_field(name).get_default()  # type: ignore[union-attr]
+        return values
+
+
+class BasicsForm(StepForm):
+    program = forms.ChoiceField()
+    edc = forms.ModelChoiceField(
+        members(Role.EDC), label="EDC", help_text="The customer's electric distribution company."
+    )
+    zone = forms.ModelChoiceField(
+        whole_zones(), required=False, empty_label="The EDC's zone", help_text="Choose one if the EDC serves several."
+    )
+    sub_zone = forms.ModelChoiceField(Zone.objects.exclude(parent=None), label="Sub-zone", required=False)
+    effective_date = forms.DateField(
+        widget=DateInput, help_text="It is in force from this day, or from the day after confirmation if that is later."
+    )
+    terminate_date = term("terminate_date", "Its last day. Leave it blank for no end.", widget=DateInput)
+    name = term("name", "Optional. Without one, it is named after its customer.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        fields: Any = self.fields
+        programs = list(hooks.OFFERED_PROGRAMS)
+        if not fields["sub_zone"].queryset.exists():
+            del fields["sub_zone"]
+        if self.draft:
+            registration = self.draft.registration
+            programs.append(Program(registration.program))
+            for name in ("program", "edc", "zone"):
+                self.initial[name] = registration.serializable_value(name)
+                if registration.status != Registration.Status.DRAFT:
+                    fields[name].disabled, fields[name].help_text = (
+                        True,
+                        "Fixed once submitted. Make a copy to change it.",
+                    )
+            if self.draft.amends_id:
+                fields["effective_date"].label = "Changes take effect from"
+                fields[
+                    "effective_date"
+                ].help_text = "Or from the day after they are confirmed, if that is later. Past days never change."
+        fields["program"].choices = [(program.value, program.label) for program in dict.fromkeys(programs)]
+
+    def clean_zone(self) -> Zone | None:
+        if self.cleaned_data["zone"] or "edc" not in self.cleaned_data:
+            return self.cleaned_data["zone"]
+        theirs = list(self.cleaned_data["edc"].zones.all())
+        if len(theirs) != 1:
+            raise forms.ValidationError(
+                f"Choose the zone. This EDC serves: {', '.join(map(str, theirs)) or 'no zone yet'}."
+            )
+        return theirs[0]
+
+
+class OperationForm(StepForm):
+    method = term("method", label="How load is reduced")
+    generator_type = term("generator_type", "For on-site generation: an engine, a turbine, a battery and so on.")
+    generator_kw = term("generator_kw", "For on-site generation.")
+    generator_fuel = term("generator_fuel", "For on-site generation.")
+    minutes_to_reduce = term("minutes_to_reduce", "From PJM's notice to the full reduction.")
+    minimum_down_hours = term("minimum_down_hours")
+    dispatchable = term("dispatchable")
+    in_alm = yes_no("Does the customer take part in Active Load Management (ALM)?")
+    alm_provider = term("alm_provider", "For a customer in ALM.")
+    alm_kw = term(
+        "alm_kw", "For a customer in ALM. It is not paid again in the hours when its ALM obligation is in effect."
+    )
+    alm_excludes_energy = term("alm_excludes_energy", "A customer in ALM may join only if this is so.")
+
+    shown_when = {
+        **dict.fromkeys(("generator_type", "generator_kw", "generator_fuel"), GENERATING),
+        **dict.fromkeys(("alm_provider", "alm_kw", "alm_excludes_energy"), "in_alm=True"),
+    }
+    needed = ("method", "minutes_to_reduce", "in_alm", *shown_when)
+
+
+class MeteringForm(StepForm):
+    metering = term("metering", "PJM verifies a meter other than the EDC's.")
+    metered_as_whole = term(
+        "metered_as_whole", "For many small customers: one set of readings for the whole registration."
+    )
+    baseline = forms.ChoiceField(label="Baseline method")
+    weather_sensitive = yes_no("Is the load weather sensitive?")
+    weather_station = term("weather_station", "For weather-sensitive load, such as KPHL.")
+    loss_factor = term("loss_factor", "Losses of 4.35% are 1.0435. Blank means 1. The EDC checks it.")
+    offer_price = term("offer_price")
+    shutdown_cost_summer = term("shutdown_cost_summer")
+    shutdown_cost_winter = term("shutdown_cost_winter")
+    retail_rate_cents_kwh = term("retail_rate_cents_kwh", "Generation plus transmission.")
+
+    shown_when = {"weather_station": "weather_sensitive=True"}
+    needed = ("metering", "weather_sensitive", "weather_station")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["baseline"]
+        kept = {self.draft.baseline: self.draft.baseline} if self.draft else {}
+        field.choices = list((kept | hooks.OFFERED_BASELINES).items())
+
+    def clean_loss_factor(self) -> Decimal:
+        return Decimal(1) if self.cleaned_data["loss_factor"] is None else self.cleaned_data["loss_factor"]
+
+
+class PermitsForm(StepForm):
+    file = forms.FileField(
+        label="Attach a permit",
+        required=False,
+        help_text="PDF, PNG or JPEG, up to 10 MB.",
+        widget=forms.FileInput({"accept": ".pdf,.png,.jpg,.jpeg"}),
+    )
+    no_permit_reason = term(
+        "no_permit_reason", label="Or say why the generator has none", widget=forms.Textarea({"rows": 3})
+    )
+
+
+class LocationForm(forms.Form):
+    account = _like(ListedLocation, "account", "As on the EDC's bill, with any leading zeros.")
+    customer_name = _like(ListedLocation, "customer_name", label="End-use customer name")
+    lse = forms.ModelChoiceField(members(Role.LSE), label="LSE", required=False, help_text="The customer's supplier.")
+    reduction_kw = _like(ListedLocation, "reduction_kw")
+    plc_kw = _like(ListedLocation, "plc_kw", "Peak load contribution, if known. The EDC checks it.")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name in ("account", "customer_name", "lse", "reduction_kw"):
+            self.fields[name].label = f"{self.fields[name].label}*"
+
+
+class LocationFileForm(forms.Form):
+    file = forms.FileField(
+        label="Spreadsheet of locations",
+        help_text="CSV or Excel, with the columns account, customer_name, lse and reduction_kw, and maybe plc_kw."
+        " An account that is listed already is replaced.",
+    )
+
+
+class ExtendForm(ActionForm):
+    terminate_date = forms.DateField(
+        label="New terminate date", required=False, widget=DateInput, help_text="Leave it blank for no end."
+    )
+
+
+class TerminateForm(ActionForm):
+    last_date = forms.DateField(label="Last day in force", widget=DateInput, help_text="Today or later.")
+    reason = reason_field(required=False, help_text="The EDC and PJM can read it.")
+
+
+class CopyForm(forms.Form):
+    with_locations = forms.BooleanField(
+        label="Copy its locations and permits too",
+        required=False,
+        initial=True,
+        help_text="Untick this to register other customers on the same terms.",
+    )
+
+
+class AnswerForm(forms.Form):
+    """PJM's answer, and a holder's."""
+
+    answer = forms.ChoiceField(choices=[(name, name) for name in ("accept", "deny", "save")], widget=forms.HiddenInput)
+    reason = reason_field("Reason or note", required=False, help_text="A denial needs a reason.")
+
+
+class LseAnswerForm(AnswerForm):
+    in_alm = yes_no("Is the customer in Active Load Management (ALM)?")
+    under_other_contract = yes_no("Is the customer under another demand response contract?")
+
+    field_order = ["in_alm", "under_other_contract", "reason"]
+
+    def clean(self) -> None:
+        for name in ("in_alm", "under_other_contract"):
+            if self.cleaned_data.get("answer") == "accept" and self.cleaned_data.get(name) is None:
+                self.add_error(name, "Answer this to accept.")
+
+
+class EdcAnswerForm(LseAnswerForm):
+    pnode_id = forms.IntegerField(
+        label="Pnode ID",
+        required=False,
+        min_value=1,
+        help_text="Blank means the zone's own. Events are paid at this node's price.",
+    )
+    loss_factor = term("loss_factor", required=True)
+
+    field_order = ["pnode_id", "loss_factor", *LseAnswerForm.field_order]
+
+
+class LocationCorrectionForm(forms.Form):
+    listed_as = forms.CharField(widget=forms.HiddenInput)
+    account = _like(
+        ListedLocation,
+        "account",
+        required=True,
+        widget=forms.TextInput({"class": "form-control", "aria-label": "Account number"}),
+    )
+    plc_kw = _like(
+        ListedLocation,
+        "plc_kw",
+        widget=forms.NumberInput({"class": "form-control", "aria-label": "PLC, kW", "step": "any"}),
+    )
+
+
+LocationCorrections = forms.formset_factory(LocationCorrectionForm, extra=0)
+
+
+class ReleaseForm(forms.Form):
+    edc = forms.ModelChoiceField(members(Role.EDC), label="EDC")
+    account = _like(ListedLocation, "account", required=True)
+    wanted_date = forms.DateField(
+        label="Wanted from", widget=DateInput, help_text="The first day on which you would register it."
+    )
+    reason = reason_field(help_text="The holder and PJM read this, and see who is asking.")
