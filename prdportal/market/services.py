@@ -14,6 +14,7 @@ from prdportal.market.parameters import DEFINITIONS
 
 # Apps that this one may not import add their reactions from their `portal` modules.
 AFTER_HOLIDAY_CHANGE: list[Callable[[Actor, datetime], None]] = []
+AFTER_PARAMETER_CHANGE: list[Callable[[Actor, Parameter, datetime], object]] = []
 
 
 @transaction.atomic
@@ -63,9 +64,11 @@ def set_parameter(
     if old and parse(old.value) == parsed:
         return old
     if old:
-        retire_parameter(actor, old, now=now)
+        _supersede(actor, old, now)
     new = Parameter.objects.create(**key, value=value.strip(), upload=upload, received_at=now)
     audit.record(actor, new, "Set", now, changes={"value": (old.value if old else None, new.value)})
+    for react in AFTER_PARAMETER_CHANGE:
+        react(actor, new, now)
     return new
 
 
@@ -73,6 +76,12 @@ def set_parameter(
 def retire_parameter(actor: Actor, parameter: Parameter, *, now: datetime) -> None:
     """The row is kept, for the settlements that used it."""
     actor.require_pjm()
+    _supersede(actor, parameter, now)
+    for react in AFTER_PARAMETER_CHANGE:
+        react(actor, parameter, now)
+
+
+def _supersede(actor: Actor, parameter: Parameter, now: datetime) -> None:
     if not Parameter.objects.current().filter(pk=parameter.pk).update(superseded_at=now):
         raise Refusal("This row has already been superseded.")
     audit.record(actor, parameter, "Superseded", now)
