@@ -1,8 +1,12 @@
+import pgtrigger
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.db.models import Q
 from django.urls import reverse
 
 from registrations.models import Registration, Version
+
+FROZEN = pgtrigger.Update | pgtrigger.Delete
 
 
 class Settlement(models.Model):
@@ -14,11 +18,14 @@ class Settlement(models.Model):
         ECONOMIC = "ECONOMIC", "Economic"
 
     class Status(models.TextChoices):
+        UPCOMING = "UPCOMING", "Event not over"
         WAITING = "WAITING", "Waiting for data"
         READY = "READY", "Ready to submit"
         PENDING = "PENDING", "Pending"
         CONFIRMED = "CONFIRMED", "Confirmed"
         DENIED = "DENIED", "Denied"
+        DISPUTED = "DISPUTED", "Disputed"
+        VOID = "VOID", "Nothing to settle"
 
     registration = models.ForeignKey(Registration, models.PROTECT, related_name="settlements")
     date = models.DateField("operating day")
@@ -26,6 +33,14 @@ class Settlement(models.Model):
     status = models.CharField(max_length=10, choices=Status)
     revision = models.PositiveIntegerField(default=1, editable=False)
     latest = models.ForeignKey("Calculation", models.PROTECT, null=True, blank=True, related_name="+")
+    submitted = models.ForeignKey(
+        "Calculation",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="What reviewers were last sent.",
+    )
     confirmed = models.ForeignKey(
         "Calculation",
         models.PROTECT,
@@ -34,15 +49,44 @@ class Settlement(models.Model):
         related_name="+",
         help_text="The calculation that bills use. It stays in force while a correction is reviewed.",
     )
+    findings = models.JSONField(default=list, blank=True, help_text="Why today's inputs give no figures.")
+    round = models.PositiveIntegerField(default=0, help_text="How many times it has gone to review.")
+    opens_at = models.DateTimeField(help_text="When the day's first event of this type ends.")
+    out_of_date = models.BooleanField(default=True, help_text="An input has changed since it was last worked out.")
+    submit_by_date = models.DateField(null=True, blank=True)
+    admitted_late = models.BooleanField(default=False)
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["registration", "date", "type"], name="one_settlement_a_day")]
+        constraints = [
+            models.UniqueConstraint(fields=["registration", "date", "type"], name="one_settlement_a_day"),
+            models.CheckConstraint(
+                condition=~Q(status="CONFIRMED", confirmed=None), name="a_confirmed_settlement_has_figures"
+            ),
+            models.CheckConstraint(
+                condition=Q(confirmed=None) | Q(status__in=["CONFIRMED", "PENDING", "DENIED", "DISPUTED"]),
+                name="only_a_reviewed_settlement_is_billed",
+            ),
+        ]
+        indexes = [
+            models.Index(fields=["date"]),
+            models.Index(fields=["opens_at"], condition=Q(out_of_date=True), name="settlements_out_of_date"),
+        ]
 
     def __str__(self) -> str:
         return f"{self.get_type_display()} of registration {self.registration_id} on {self.date}"
 
     def get_absolute_url(self) -> str:
         return reverse("settlements:detail", args=[self.pk])
+
+    @property
+    def is_correction(self) -> bool:
+        """Whether changed readings are in question, while the confirmed figures stay in force."""
+        return self.confirmed_id is not None and self.status != self.Status.CONFIRMED
+
+    @property
+    def standing(self) -> str:
+        label = self.get_status_display()
+        return f"{label} correction" if self.is_correction else label
 
 
 class Calculation(models.Model):
@@ -54,6 +98,15 @@ class Calculation(models.Model):
     account = models.CharField(max_length=50, blank=True, help_text="Blank with several locations.")
     customer_name = models.CharField(max_length=200, help_text="The registration's name, with several locations.")
     credit = models.DecimalField(max_digits=14, decimal_places=2)
+    baseline = models.CharField("baseline method", max_length=30)
+    trace = models.JSONField(help_text="The steps, and the parameter rows, meters and days that were read.")
+    meter_day_ids = ArrayField(models.BigIntegerField(), help_text="The versions of the readings that were read.")
+    price_ids = ArrayField(models.BigIntegerField(), help_text="The versions of the prices that were used.")
+    load_digest = models.CharField(max_length=32, help_text="Equal where every hour's CBL and load are equal.")
+    digest = models.CharField(max_length=32, help_text="Equal where every figure is equal.")
+
+    class Meta:
+        triggers = [pgtrigger.Protect(name="calculations_are_frozen", operation=FROZEN)]
 
     def __str__(self) -> str:
         return f"Calculation {self.pk}"
@@ -74,6 +127,9 @@ class SettledHour(models.Model):
     interval_lmps = ArrayField(models.DecimalField(max_digits=14, decimal_places=6))
     interval_credits = ArrayField(models.DecimalField(max_digits=14, decimal_places=2))
     rt_credit = models.DecimalField(max_digits=14, decimal_places=2)
+
+    class Meta:
+        triggers = [pgtrigger.Protect(name="settled_hours_are_frozen", operation=FROZEN)]
 
     def __str__(self) -> str:
         return f"Hour {self.hour_beginning_at} of calculation {self.calculation_id}"

@@ -1,0 +1,100 @@
+"""Which intervals, hours and days a registration's events touch."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from prdportal.market.clock import (
+    HOUR,
+    INTERVAL,
+    INTERVALS_PER_HOUR,
+    day_start,
+    days_between,
+    floor_hour,
+    operating_day,
+    steps,
+)
+
+TEST, EMERGENCY, ECONOMIC, ALM = "TEST", "EMERGENCY", "ECONOMIC", "ALM"
+# A retest counts as a test. An ALM window is not an event, so it has no settlement.
+SETTLES_AS = {TEST: TEST, "RETEST": TEST, EMERGENCY: EMERGENCY, ECONOMIC: ECONOMIC}
+
+Intervals = dict[datetime, set[int]]
+"""For each hour's beginning, which of its twelve intervals, from 0."""
+
+
+class Span(NamedTuple):
+    type: str
+    start_at: datetime
+    end_at: datetime
+    settled: bool = True
+
+
+def days_touched(start_at: datetime, end_at: datetime) -> list[date]:
+    return days_between(operating_day(start_at), operating_day(end_at - INTERVAL))
+
+
+@lru_cache(maxsize=16384)
+def _pieces(start_at: datetime, end_at: datetime) -> list[tuple[date, datetime, range]]:
+    return [
+        (
+            operating_day(hour),
+            hour,
+            range(max(0, (start_at - hour) // INTERVAL), min(INTERVALS_PER_HOUR, (end_at - hour) // INTERVAL)),
+        )
+        for hour in steps(floor_hour(start_at), end_at, HOUR)
+    ]
+
+
+class Timetable:
+    """Events are held as sets of intervals, so those of one type that overlap or abut are one unbroken event."""
+
+    def __init__(self, spans: Iterable[Span]) -> None:
+        self.alm_hours: set[datetime] = set()
+        self._called: dict[date, dict[str, Intervals]] = defaultdict(dict)
+        self._settled: dict[date, dict[str, Intervals]] = defaultdict(dict)
+        for span in spans:
+            for day, hour, intervals in _pieces(span.start_at, span.end_at):
+                if span.type == ALM:
+                    self.alm_hours.add(hour)
+                    continue
+                for days in (self._called, self._settled) if span.settled else (self._called,):
+                    days[day].setdefault(SETTLES_AS[span.type], {}).setdefault(hour, set()).update(intervals)
+
+    @property
+    def event_days(self) -> Iterable[date]:
+        return self._called.keys()
+
+    def event_hours(self, day: date) -> list[datetime]:
+        """The clock hours that any event touches, whatever its type and whether or not it is settled."""
+        return sorted({hour for hours in self._called.get(day, {}).values() for hour in hours})
+
+    def called(self, day: date, settlement_type: str) -> Intervals:
+        return self._called.get(day, {}).get(settlement_type, {})
+
+    def settled(self, day: date, settlement_type: str) -> Intervals:
+        return self._settled.get(day, {}).get(settlement_type, {})
+
+    def first_end(self, day: date, settlement_type: str) -> datetime | None:
+        """When the day's first unbroken, settled event of this type ends, or the day does."""
+        hours = self.settled(day, settlement_type)
+        beginnings = {hour + INTERVAL * number for hour, numbers in hours.items() for number in numbers}
+        return min({moment + INTERVAL for moment in beginnings} - beginnings, default=None)
+
+    def runs_into(self, day: date) -> bool:
+        """Whether an event runs unbroken through the midnight that begins this day."""
+        midnight = day_start(day)
+        last_hour = midnight - HOUR
+        return any(
+            0 in hours.get(midnight, ())
+            and INTERVALS_PER_HOUR - 1 in self.called(operating_day(last_hour), settlement_type).get(last_hour, ())
+            for settlement_type, hours in self._called.get(day, {}).items()
+        )
+
+    def first_day_of_run(self, day: date) -> date:
+        """The day on which the events that run into this one began."""
+        while self.runs_into(day):
+            day = operating_day(day_start(day) - HOUR)
+        return day

@@ -1,0 +1,116 @@
+"""Choosing the days that a baseline is made of."""
+
+from calendar import SATURDAY, SUNDAY
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from enum import StrEnum
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from prdportal.market.calendars import is_nerc_holiday
+from prdportal.market.clock import DAY, is_clock_change_day
+from settlements.baselines.arithmetic.terms import History
+
+WEEKDAY, SATURDAY_TYPE, SUNDAY_TYPE = "weekday", "Saturday", "Sunday or holiday"
+LOW_USAGE_PERCENT = 25
+
+
+class Verdict(StrEnum):
+    KEPT = "kept"
+    ADDED = "added"
+    LOWEST = "lowest"
+    LOW_USAGE = "low"
+    EVENT_DAY = "event"
+    NO_LOAD = "gap"
+    CLOCK_CHANGE = "clock"
+    HOLIDAY = "holiday"
+
+
+USED = (Verdict.KEPT, Verdict.ADDED)
+
+
+@dataclass(slots=True)
+class Candidate:
+    days_back: int
+    verdict: Verdict
+    event_wh: Sequence[int] = ()
+    adjustment_wh: Sequence[int] = ()
+
+    @property
+    def usage_wh(self) -> int:
+        """Summed, not averaged: every candidate has the same hours, so sums compare as means do."""
+        return sum(self.event_wh)
+
+
+class Quota(NamedTuple):
+    take: int
+    keep: int
+
+
+class Rule(NamedTuple):
+    window_days: int
+    day_type: Callable[[date], str]
+    quotas: Mapping[str, Quota]
+
+
+@lru_cache(maxsize=4096)
+def three_day_types(day: date) -> str:
+    if day.weekday() == SUNDAY or is_nerc_holiday(day):
+        return SUNDAY_TYPE
+    return SATURDAY_TYPE if day.weekday() == SATURDAY else WEEKDAY
+
+
+def choose_days(
+    rule: Rule, history: History, day: date, event_hours: Sequence[datetime], adjustment_hours: Sequence[datetime]
+) -> list[Candidate]:
+    """Every day that was looked at, newest first, with its verdict. Too few may be `USED`."""
+    quota = rule.quotas[rule.day_type(day)]
+    seen: list[Candidate] = []
+
+    def ordinary_days() -> Iterator[Candidate]:
+        for candidate in _candidates(rule, history, day, event_hours, adjustment_hours):
+            seen.append(candidate)
+            if candidate.verdict is Verdict.KEPT:
+                yield candidate
+
+    kept = _without_low_usage(ordinary_days(), quota.take)
+    if len(kept) > quota.keep:
+        min(kept, key=lambda candidate: (candidate.usage_wh, -candidate.days_back)).verdict = Verdict.LOWEST
+    event_days = [candidate for candidate in seen if candidate.verdict is Verdict.EVENT_DAY and candidate.event_wh]
+    event_days.sort(key=lambda candidate: (-candidate.usage_wh, candidate.days_back))
+    for candidate in event_days[: max(0, quota.keep - len(kept))]:
+        candidate.verdict = Verdict.ADDED
+    return seen
+
+
+def _candidates(
+    rule: Rule, history: History, day: date, event_hours: Sequence[datetime], adjustment_hours: Sequence[datetime]
+) -> Iterator[Candidate]:
+    wanted = rule.day_type(day)
+    for days_back in range(1, rule.window_days + 1):
+        other = day - DAY * days_back
+        if rule.day_type(other) != wanted:
+            if is_nerc_holiday(other) and rule.day_type(other - DAY * 7) == wanted:
+                yield Candidate(days_back, Verdict.HOLIDAY)
+        elif is_clock_change_day(other):
+            yield Candidate(days_back, Verdict.CLOCK_CHANGE)
+        elif (loads := history.matching_loads_wh([*event_hours, *adjustment_hours], days_back)) is None:
+            yield Candidate(days_back, Verdict.NO_LOAD)
+        else:
+            verdict = Verdict.EVENT_DAY if other in history.event_days else Verdict.KEPT
+            yield Candidate(days_back, verdict, loads[: len(event_hours)], loads[len(event_hours) :])
+
+
+def _without_low_usage(newest_first: Iterator[Candidate], take: int) -> list[Candidate]:
+    kept: list[Candidate] = []
+    while True:
+        kept += islice(newest_first, take - len(kept))
+        total = sum(candidate.usage_wh for candidate in kept)
+        struck = [candidate for candidate in kept if candidate.usage_wh * len(kept) * 100 < total * LOW_USAGE_PERCENT]
+        if not struck:
+            return kept
+        for candidate in struck:
+            candidate.verdict = Verdict.LOW_USAGE
+            kept.remove(candidate)

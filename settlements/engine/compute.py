@@ -1,0 +1,184 @@
+"""Working out one settlement from its batch. Nothing here reads or writes the database."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from prdportal.market.clock import DAY, INTERVAL, describe_hour, describe_moment
+from prdportal.market.money import from_units, round3
+from prdportal.wording import counted
+from settlements.arithmetic import credits
+from settlements.arithmetic.timetable import EMERGENCY, TEST, Intervals
+from settlements.baselines.arithmetic import METHODS
+from settlements.baselines.arithmetic.terms import Baseline
+from settlements.engine.batch import Batch, Enrolled, Terms
+from settlements.engine.readings import Pinned, Readings
+from settlements.engine.results import Code, Figures, Finding, Hour, Result
+from settlements.models import Settlement
+
+BUILT_TYPES = (TEST,)
+PARAMETERS = ("loss_deration_factor", "allow_hourly_prices", "settlement_days")
+MOST_NAMED = 12
+
+
+def work_out(batch: Batch, settlement: Settlement, pinned: Pinned | None = None) -> Result:
+    enrolled = batch.enrolled_on(settlement.registration_id, settlement.date)
+    called = batch.timetables[settlement.registration_id].settled(settlement.date, settlement.type)
+    taken = _taken_by_emergency(batch, settlement, enrolled)
+    intervals = {hour: called[hour] for hour in sorted(called) if hour not in taken}
+    if finding := _why_nothing_is_earned(batch, settlement, enrolled, intervals):
+        return Result(findings=[finding])
+    terms = batch.terms[enrolled[0].version_id]
+    submit_by_date = settlement.date + DAY * batch.parameters.value("settlement_days", terms.zone, settlement.date)
+    if unbuilt := _what_is_not_built(settlement, terms):
+        return Result(None, unbuilt, submit_by_date)
+    working = _Working(batch, settlement, enrolled, Readings(batch, settlement, pinned or {}))
+    if taken_hours := sorted(taken & called.keys()):
+        working.trace["taken_hours"] = [hour.isoformat() for hour in taken_hours]
+    return Result(working.figures(intervals), working.findings, submit_by_date)
+
+
+def _taken_by_emergency(batch: Batch, settlement: Settlement, enrolled: list[Enrolled]) -> set[datetime]:
+    if settlement.type == EMERGENCY:
+        return set()
+    sharing = {row.registration_id for row in batch.enrolments_of(enrolled) if settlement.date in row.dates}
+    return {hour for pk in sharing for hour in batch.timetables[pk].called(settlement.date, EMERGENCY)}
+
+
+def _why_nothing_is_earned(
+    batch: Batch, settlement: Settlement, enrolled: list[Enrolled], intervals: Intervals
+) -> Finding | None:
+    timetable, day = batch.timetables[settlement.registration_id], settlement.date
+    if not timetable.called(day, settlement.type):
+        return Finding(Code.NOTHING_EARNED, "The event was cancelled.")
+    if not timetable.settled(day, settlement.type):
+        return Finding(Code.NOTHING_EARNED, "The event is recorded as not settled: it only shapes baselines.")
+    if settlement.type == TEST and day < credits.FIRST_PAID_TEST_DATE:
+        return Finding(Code.NOTHING_EARNED, f"A test before {credits.FIRST_PAID_TEST_DATE} earns nothing.")
+    if not enrolled:
+        if timetable.runs_into(day) and batch.enrolled_on(settlement.registration_id, timetable.first_day_of_run(day)):
+            return Finding(Code.NOTHING_EARNED, "The event ran on past the registration's last day.")
+        return Finding(Code.NOT_ENROLLED, f"No location is enrolled in this registration on {day}.")
+    if not intervals:
+        return Finding(Code.NOTHING_EARNED, "An emergency took every hour, and no reduction is paid twice.")
+    return None
+
+
+def _what_is_not_built(settlement: Settlement, terms: Terms) -> list[Finding]:
+    unbuilt = [] if settlement.type in BUILT_TYPES else [f"{settlement.type.lower()} events"]
+    unbuilt += [] if terms.version.baseline in METHODS else [f"with the {terms.version.baseline} baseline"]
+    return [Finding(Code.NOT_BUILT, f"The portal cannot yet settle {what}.") for what in unbuilt]
+
+
+class _Working:
+    """Carries on past a missing input, so that the findings name everything that is missing."""
+
+    def __init__(self, batch: Batch, settlement: Settlement, enrolled: list[Enrolled], readings: Readings) -> None:
+        self.batch, self.day, self.enrolled, self.readings = batch, settlement.date, enrolled, readings
+        self.terms = batch.terms[enrolled[0].version_id]
+        self.findings: list[Finding] = []
+        self.price_ids: set[int] = set()
+        self.trace: dict[str, Any] = {"pnode": self.terms.pnode_id, "parameters": {}}
+
+    def figures(self, intervals: Intervals) -> Figures | None:
+        version, history = self.terms.version, self.readings.history_on(self.day)
+        baseline = METHODS[version.baseline].baseline(self.readings.site, self.day)
+        loads_wh = {hour: load for hour in intervals if (load := history.load_wh(hour)) is not None}
+        self._report_missing_load(baseline, [hour for hour in intervals if hour not in loads_wh])
+        lmps = self._prices(intervals)
+        if self.findings:
+            return None
+        hours = [
+            self._hour(hour, baseline.cbl_wh[hour], loads_wh[hour], sorted(intervals[hour]), lmps[hour])
+            for hour in intervals
+        ]
+        self.trace |= {
+            "baseline": baseline.trace,
+            "meters": [meter_id for _, meter_id in self.readings.meters_on(self.day)],
+            "days_read": sorted((self.day - day).days for day in self.readings.days_read),
+        }
+        only = self.enrolled[0] if len(self.enrolled) == 1 else None
+        return Figures(
+            version_id=version.pk,
+            account=only.account if only else "",
+            customer_name=only.customer_name if only else self.terms.name,
+            baseline=version.baseline,
+            trace=self.trace,
+            meter_day_ids=sorted(self.readings.meter_day_ids),
+            price_ids=sorted(self.price_ids),
+            hours=hours,
+        )
+
+    def _hour(self, hour: datetime, cbl_wh: int, load_wh: int, intervals: list[int], lmps: list[Decimal]) -> Hour:
+        version, deration = self.terms.version, self._parameter("loss_deration_factor").normalize()
+        alm_kw = version.alm_kw if hour in self.readings.site.timetable.alm_hours else None
+        if alm_kw:
+            self.trace.setdefault("alm_hours", []).append(hour.isoformat())
+        k = credits.mwh_per_kwh(version.loss_factor, deration)
+        relief_mwh, distributed_mw = credits.reduction(cbl_wh, load_wh, k, len(intervals), alm_kw)
+        amounts = credits.interval_credits(lmps, distributed_mw)
+        return Hour(
+            hour_beginning_at=hour,
+            cbl_kwh=from_units(cbl_wh, 3),
+            load_kwh=from_units(load_wh, 3),
+            loss_factor=version.loss_factor,
+            loss_deration_factor=deration,
+            relief_mwh=round3(relief_mwh),
+            distributed_mw=distributed_mw,
+            intervals=intervals,
+            interval_lmps=lmps,
+            interval_credits=amounts,
+            rt_credit=sum(amounts, Decimal(0)),
+        )
+
+    def _parameter(self, name: str) -> Any:
+        value, row = self.batch.parameters.in_force(name, self.terms.zone, self.day)
+        self.trace["parameters"][name] = row.id if row else None
+        return value
+
+    def _prices(self, intervals: Intervals) -> dict[datetime, list[Decimal]]:
+        book, pnode_id = self.batch.prices, self.terms.pnode_id
+        lmps: dict[datetime, list[Decimal]] = {hour: [] for hour in intervals}
+        missing, hourly_would_do = [], True
+        for hour, numbers in intervals.items():
+            for moment in (hour + INTERVAL * number for number in sorted(numbers)):
+                quote = book.five_minute(pnode_id, moment)
+                if not quote and self._parameter("allow_hourly_prices") and (quote := book.hourly_rt(pnode_id, hour)):
+                    self.trace.setdefault("hourly_prices", []).append(moment.isoformat())
+                if quote:
+                    lmps[hour].append(quote.lmp)
+                    self.price_ids.update(quote.ids)
+                else:
+                    missing.append(describe_moment(moment))
+                    hourly_would_do = hourly_would_do and book.hourly_rt(pnode_id, hour) is not None
+        if missing:
+            hint = " An hourly price is loaded, but allow_hourly_prices is 0." if hourly_would_do else ""
+            what = f"{counted(len(missing), 'five-minute interval')}, beginning {_some(missing)}"
+            self.findings.append(Finding(Code.PRICE, f"Pnode {pnode_id} has no real-time price for {what}.{hint}"))
+        return lmps
+
+    def _report_missing_load(self, baseline: Baseline, event_hours: list[datetime]) -> None:
+        needed: dict[date, list[datetime]] = dict(baseline.missing_hours)
+        if event_hours:
+            needed[self.day] = needed.get(self.day, []) + event_hours
+        for day, hours in needed.items():
+            gaps = list(self.readings.gaps(day, hours).items())
+            for name, missing in gaps[:MOST_NAMED]:
+                when = _some([describe_hour(hour) for hour in missing])
+                self.findings.append(Finding(Code.LOAD, f"There is no meter reading for {name} in {when}."))
+            if gaps[MOST_NAMED:]:
+                more = counted(len(gaps) - MOST_NAMED, "more account")
+                self.findings.append(Finding(Code.LOAD, f"Readings are also missing for {more}."))
+        for day, (found, wanted, day_type, window_days) in baseline.shortages.items():
+            names = _some([name for name, _ in self.readings.meters_on(day)])
+            message = (
+                f"The baseline for {day} needs {wanted} usable days of its type ({day_type}) and has {found}. "
+                f"Upload readings for {names} from {day - DAY * window_days} to {day - DAY}."
+            )
+            self.findings.append(Finding(Code.TOO_FEW_DAYS, message))
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,114 @@
+"""The summed load of a settlement's meters, and a record of which readings were read."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date, datetime
+from typing import NamedTuple
+
+from prdportal.market.clock import DAY, hours_of
+from settlements.baselines.arithmetic.terms import History, Site, place_of
+from settlements.engine.batch import Batch, Enrolled
+from settlements.metering.loads import MISSING
+from settlements.metering.models import MeterDay
+from settlements.models import Calculation, Settlement
+
+DayLoad = Sequence[int | None]
+
+
+class Reading(NamedTuple):
+    meter_day_id: int | None
+    load_wh: DayLoad
+
+
+Pinned = Mapping[tuple[int, date], Reading]
+"""Readings, by meter and day, to use in place of the current ones."""
+
+
+def no_reading(day: date) -> Reading:
+    return Reading(None, [None] * len(hours_of(day)))
+
+
+def summed(days: Sequence[DayLoad]) -> DayLoad:
+    """An hour that one meter lacks is missing."""
+    if len(days) == 1:
+        return days[0]
+    return [None if None in hour else sum(hour) for hour in zip(*days, strict=True)]
+
+
+def pinned_readings(calculations: Collection[Calculation], days: Mapping[int, date]) -> dict[int, Pinned]:
+    """Each calculation's readings as it saw them, gaps included. `days` gives each settlement's operating day."""
+    ids = {pk for calculation in calculations for pk in calculation.meter_day_ids}
+    rows = {row[0]: row for row in MeterDay.objects.filter(pk__in=ids).values_list("pk", "meter", "date", "load_wh")}
+    pinned: dict[int, Pinned] = {}
+    for calculation in calculations:
+        read = [days[calculation.settlement_id] - DAY * back for back in calculation.trace["days_read"]]
+        seen = [rows[pk] for pk in calculation.meter_day_ids]
+        gaps = {(meter, day): no_reading(day) for meter in {row[1] for row in seen} for day in read}
+        pinned[calculation.pk] = gaps | {(meter, day): Reading(pk, load_wh) for pk, meter, day, load_wh in seen}
+    return pinned
+
+
+class Readings:
+    def __init__(self, batch: Batch, settlement: Settlement, pinned: Pinned) -> None:
+        self._batch, self._settlement, self._pinned = batch, settlement, pinned
+        self._histories: dict[date, History] = {}
+        self.meter_day_ids: set[int] = set()
+        self.days_read: set[date] = set()
+        self.site = Site(batch.timetables[settlement.registration_id], self.history_on)
+
+    def meters_on(self, day: date) -> list[tuple[str, int | None]]:
+        """Each meter's name and ID. One that has never had a reading has no ID."""
+        registration_id, enrolled = self._settlement.registration_id, self._enrolled(day)
+        if self._batch.terms[enrolled[0].version_id].version.metered_as_whole:
+            name = f"registration {registration_id} (metered as a whole)"
+            return [(name, self._batch.registration_meters.get(registration_id))]
+        return [(f"account {row.account}", self._batch.location_meters.get(row.location_id)) for row in enrolled]
+
+    def history_on(self, day: date) -> History:
+        if day not in self._histories:
+            self._histories[day] = self._history(day)
+        return self._histories[day]
+
+    def gaps(self, day: date, hours: Collection[datetime]) -> dict[str, list[datetime]]:
+        """Which of these hours each of that day's meters lacks."""
+        places = [(hour, *place_of(hour)) for hour in sorted(hours)]
+        lacking = {
+            name: [hour for hour, on, position in places if self._read(meter_id, on)[position] is None]
+            for name, meter_id in self.meters_on(day)
+        }
+        return {name: missing for name, missing in lacking.items() if missing}
+
+    def _enrolled(self, day: date) -> list[Enrolled]:
+        # An event may begin on the eve of the first enrolled day; the same locations then give its adjustment.
+        on, registration_id = self._batch.enrolled_on, self._settlement.registration_id
+        return on(registration_id, day) or on(registration_id, self._settlement.date)
+
+    def _history(self, day: date) -> History:
+        meter_ids = [meter_id for _, meter_id in self.meters_on(day)]
+        totals: dict[date, DayLoad] = {}
+
+        def day_load_wh(other: date) -> DayLoad:
+            if other not in totals:
+                self.days_read.add(other)
+                totals[other] = summed([self._read(meter_id, other) for meter_id in meter_ids])
+            return totals[other]
+
+        event_days = set(self.site.timetable.event_days)
+        for row in self._batch.enrolments_of(self._enrolled(day)):
+            if row.registration_id != self._settlement.registration_id:
+                theirs = self._batch.timetables[row.registration_id].event_days
+                event_days.update(other for other in theirs if other in row.dates)
+        return History(day_load_wh, event_days)
+
+    def _read(self, meter_id: int | None, day: date) -> DayLoad:
+        reading = no_reading(day) if meter_id is None else self._pinned.get((meter_id, day)) or self._now(meter_id, day)
+        if reading.meter_day_id:
+            self.meter_day_ids.add(reading.meter_day_id)
+        return reading.load_wh
+
+    def _now(self, meter_id: int, day: date) -> Reading:
+        loads, hours = self._batch.loads, hours_of(day)
+        row, column = loads.row(meter_id), loads.column(hours[0])
+        load_wh = loads.wh[row, column : column + len(hours)].tolist()
+        if MISSING in load_wh:
+            load_wh = [None if value == MISSING else value for value in load_wh]
+        return Reading(int(loads.ids[row, (day - self._batch.first_date).days]), load_wh)

@@ -1,0 +1,106 @@
+"""Which settlements a changed input reaches.
+
+They are marked out of date in the changing transaction. A few are recomputed at once, and the sweep does the rest.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+
+from prdportal.accounts.actors import Actor
+from prdportal.celery import nudge
+from prdportal.market.clock import operating_day
+from prdportal.market.models import Parameter
+from prdportal.wording import counted, dollars
+from registrations.models import Enrolment, Version
+from settlements import selectors
+from settlements.engine.batch import REACH
+from settlements.engine.compute import PARAMETERS
+from settlements.metering.services import MeterChange
+from settlements.models import Settlement
+from settlements.prices.services import PriceChange
+from settlements.services.refresh import Move, due, refresh
+from settlements.services.steps import Status
+
+MOST_AT_ONCE = 300
+MOST_NAMED = 20
+
+
+def after_meter_change(actor: Actor, changes: Sequence[MeterChange], now: datetime) -> list[str]:
+    enrolled = Enrolment.objects.filter(confirmed=True, location__in={change.location_id for change in changes})
+    wholes = {change.registration_id for change in changes if change.registration_id}
+    reached = Settlement.objects.filter(
+        Q(registration__in=enrolled.values("registration")) | Q(registration__in=wholes),
+        date__gte=min(change.first_date for change in changes),
+        date__lte=max(change.last_date for change in changes) + REACH,
+    )
+    return mark_out_of_date(actor, _begun(reached), now)
+
+
+def after_price_change(actor: Actor, changes: Sequence[PriceChange], now: datetime) -> list[str]:
+    pnodes_by_days = defaultdict(list)
+    for change in changes:
+        pnodes_by_days[operating_day(change.first_at), operating_day(change.last_at)].append(change.pnode_id)
+    priced = Q(pk=None)
+    for days, pnodes in pnodes_by_days.items():
+        versions = Version.objects.filter(Q(pnode__in=pnodes) | Q(pnode=None, registration__zone__pnode__in=pnodes))
+        priced |= Q(date__range=days, registration__in=versions.values("registration"))
+    return mark_out_of_date(actor, _begun(Settlement.objects.filter(priced)), now)
+
+
+def after_parameter_change(actor: Actor, parameter: Parameter, now: datetime) -> list[str]:
+    if parameter.name not in PARAMETERS:
+        return []
+    reached = Settlement.objects.filter(date__gte=parameter.effective_from)
+    if zone := parameter.zone:
+        reached = reached.filter(registration__zone=zone.parent_id or zone.pk)
+    return mark_out_of_date(actor, _begun(reached), now)
+
+
+def reached_by(registration_ids: Collection[int], first_date: date = date.min) -> QuerySet[Settlement]:
+    """The settlements of these registrations, and of others with the same locations, whose event days they share."""
+    confirmed = Enrolment.objects.filter(confirmed=True)
+    sharing = confirmed.filter(location__in=confirmed.filter(registration__in=registration_ids).values("location"))
+    # Read first: the planner cannot see how large a table is in the transaction that fills it.
+    others = set(sharing.values_list("registration", flat=True)) if Settlement.objects.exists() else set()
+    return Settlement.objects.filter(registration__in={*registration_ids, *others}, date__gte=first_date)
+
+
+@transaction.atomic
+def mark_out_of_date(actor: Actor, settlements: QuerySet[Settlement], now: datetime) -> list[str]:
+    """Returns notes on what moved, naming only settlements that the actor may see."""
+    # Rows that are marked already are locked too, or a recomputation that cannot see this change could unmark them.
+    ids = list(settlements.order_by("pk").select_for_update(of=["self"], no_key=True).values_list("pk", flat=True))
+    if not ids:
+        return []
+    Settlement.objects.filter(pk__in=ids, out_of_date=False).update(out_of_date=True)
+    ready = due(now).filter(pk__in=ids)
+    if ready.count() > MOST_AT_ONCE:
+        nudge("settlements.tasks.recompute_settlements")
+        count = selectors.settlements(actor).filter(pk__in=ids).count()
+        return [f"{counted(count, 'settlement')} may move, and will be recomputed in the background."] if count else []
+    moves = refresh(ready, now=now)
+    visible = set(selectors.settlements_in_full(actor).filter(pk__in=ids).values_list("pk", flat=True))
+    notes = [_describe(move) for move in moves if move.settlement.pk in visible]
+    more = [f"And {counted(len(notes) - MOST_NAMED, 'more settlement')}."] if notes[MOST_NAMED:] else []
+    return notes[:MOST_NAMED] + more
+
+
+def _begun(settlements: QuerySet[Settlement]) -> QuerySet[Settlement]:
+    """One that has never been worked out is out of date already, and waits for the sweep."""
+    return settlements.exclude(status=Status.UPCOMING)
+
+
+def _describe(move: Move) -> str:
+    settlement = move.settlement
+    was, becomes = (
+        f"{standing.lower()}, {dollars(credit)}" if credit is not None else standing.lower()
+        for standing, credit in (
+            (move.standing, move.credit),
+            (settlement.standing, settlement.latest.credit if settlement.latest else None),
+        )
+    )
+    return f"{settlement}: was {was}; becomes {becomes}."

@@ -1,0 +1,50 @@
+"""Settling a market folder, whose settlements all count as submitted and confirmed in time."""
+
+from collections.abc import Collection
+from datetime import date, datetime
+
+from django.db import transaction
+
+from prdportal.accounts.actors import SYSTEM
+from prdportal.errors import Problem
+from prdportal.market.clock import month_end, month_of
+from settlements.engine.batch import Batch
+from settlements.engine.compute import work_out
+from settlements.engine.results import Code
+from settlements.engine.store import NewCalculations
+from settlements.models import Settlement
+from settlements.services.refresh import UNSUBMITTED, batches, take_result, unsubmitted_status
+from settlements.services.steps import Log, Status, locked
+
+
+@transaction.atomic
+def settle_history(month: date | None = None, *, now: datetime) -> list[Problem]:
+    """Confirm all that is unsubmitted in this month, or in every month. Returns what cannot settle."""
+    unsubmitted = Settlement.objects.filter(status__in=UNSUBMITTED).exclude(status=Status.UPCOMING, out_of_date=False)
+    if month:
+        unsubmitted = unsubmitted.filter(date__range=(month_of(month), month_end(month)))
+    return [problem for ids in batches(unsubmitted) for problem in _settle_batch(ids, now)]
+
+
+def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
+    settlements = locked(ids)
+    batch, new, log = Batch(settlements), NewCalculations(len(settlements), now), Log(SYSTEM, now)
+    problems = []
+    for settlement in settlements:
+        result = work_out(batch, settlement)
+        take_result(settlement, result, new)
+        settlement.revision += 1
+        if result.figures:
+            settlement.status = Status.CONFIRMED
+            settlement.submitted = settlement.confirmed = settlement.latest
+            log.record(settlement, "Loaded as confirmed history")
+        else:
+            settlement.status = unsubmitted_status(result)
+            problems += [
+                Problem(f"{settlement} cannot settle. {finding.message}")
+                for finding in result.findings
+                if finding.code is not Code.NOTHING_EARNED
+            ]
+    new.write()
+    log.write(settlements)
+    return problems

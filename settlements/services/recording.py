@@ -1,0 +1,114 @@
+"""Recording events in bulk, from a file."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from django.db import transaction
+
+from prdportal.accounts import audit
+from prdportal.accounts.actors import Actor
+from prdportal.errors import Problem, refuse_any
+from prdportal.imports.kinds import Outcome
+from prdportal.imports.models import Upload
+from prdportal.market.clock import operating_day
+from registrations.models import Enrolment, Program
+from settlements.models import Event, Participation
+from settlements.services.changes import mark_out_of_date, reached_by
+from settlements.services.events import PROGRAMS, call, open_settlements, time_problems
+
+Times = tuple[str, datetime, datetime]
+
+
+class EventRow(NamedTuple):
+    registration_id: int
+    type: str
+    start_at: datetime
+    end_at: datetime
+    settled: bool = True
+    row: int | None = None
+    file: str = ""
+
+    @property
+    def times(self) -> Times:
+        return self.type, self.start_at, self.end_at
+
+
+@transaction.atomic
+def record_events(actor: Actor, rows: Sequence[EventRow], *, now: datetime, upload: Upload | None = None) -> Outcome:
+    """Rows with the same type and times make one event. A row that is stored already may change only `settled`."""
+    actor.require_pjm()
+    refuse_any(_problems(rows))
+    if not rows:
+        return Outcome()
+    wanted = {(row.times, row.registration_id): row for row in rows}
+    stored = Participation.objects.filter(event__cancelled_at=None, event__start_at__in={row.start_at for row in rows})
+    known = [
+        (part, wanted[key])
+        for part in stored.select_related("event")
+        if (key := ((part.event.type, part.event.start_at, part.event.end_at), part.registration_id)) in wanted
+    ]
+    changed = [part for part, row in known if part.settled != row.settled]
+    _flip_settled(actor, changed, now)
+    old = {row for _, row in known}
+    new = [row for row in wanted.values() if row not in old]
+    _add(actor, new, upload, now)
+    outcome = Outcome(len(new), len(changed), len(known) - len(changed))
+    reached = reached_by(
+        {part.registration_id for part in changed} | {row.registration_id for row in new},
+        operating_day(min(row.start_at for row in rows)),
+    )
+    if actor.is_system:
+        # A market folder's readings and prices are still to come, and `settle_history` follows them.
+        reached = reached.filter(out_of_date=False)
+    outcome.notes += mark_out_of_date(actor, reached, now)
+    return outcome
+
+
+def _add(actor: Actor, rows: Sequence[EventRow], upload: Upload | None, now: datetime) -> None:
+    called: dict[Times, dict[int, bool]] = defaultdict(dict)
+    for row in rows:
+        called[row.times][row.registration_id] = row.settled
+    events = Event.objects.bulk_create(
+        Event(type=event_type, start_at=start_at, end_at=end_at, upload=upload, created_at=now)
+        for event_type, start_at, end_at in called
+    )
+    audit.record_all(audit.entry(actor, event, "Recorded from a file", now) for event in events)
+    call(dict(zip(events, called.values(), strict=True)), now, as_history=actor.is_system)
+
+
+def _flip_settled(actor: Actor, parts: Sequence[Participation], now: datetime) -> None:
+    for part in parts:
+        part.settled = not part.settled
+    Participation.objects.bulk_update(parts, ["settled"], batch_size=1000)
+    open_settlements(parts)
+    audit.record_all(
+        audit.entry(
+            actor,
+            part.event,
+            f"Changed for registration {part.registration_id}",
+            now,
+            changes={"settled": (not part.settled, part.settled)},
+            audience=[],
+        )
+        for part in parts
+    )
+
+
+def _problems(rows: Sequence[EventRow]) -> Iterator[Problem]:
+    enrolled = Enrolment.objects.filter(confirmed=True, registration__in={row.registration_id for row in rows})
+    programs = dict(enrolled.values_list("registration", "program").distinct())
+    for row in rows:
+        for problem in time_problems(row.start_at, row.end_at, ("start", "end")):
+            yield Problem(problem.message, problem.field, row.row, row.file)
+        if (program := programs.get(row.registration_id)) is None:
+            message = f"There is no confirmed registration {row.registration_id}."
+            yield Problem(message, "registration_id", row.row, row.file)
+        elif program not in PROGRAMS[row.type]:
+            allowed = " and ".join(Program(name).label for name in PROGRAMS[row.type])
+            message = (
+                f"{row.type} is for {allowed} registrations, "
+                f"and registration {row.registration_id} is {Program(program).label}."
+            )
+            yield Problem(message, "type", row.row, row.file)
