@@ -1,6 +1,7 @@
 """What must hold within one batch of rows. None of it needs a database, so a preview without one checks it too."""
 
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from typing import TypeVar
@@ -17,15 +18,16 @@ SUMMED = ("rt_exports_mwh", "da_net_purchase_mwh", "rt_net_purchase_mwh")
 
 def distinct_prices(rows: Iterable[PriceRow]) -> list[PriceRow]:
     rows = list(rows)
-    problems = [
-        Problem("A price is RT for 5 or 60 minutes, or DA for 60.", row=row.row)
+    refuse_any(
+        Problem("A price is RT for 5 or 60 minutes, or DA for 60.", row=row.row, file=row.file)
         for row in rows
         if (row.market, row.minutes) not in (("RT", 5), ("RT", 60), ("DA", 60))
-    ]
-    refuse_any(problems)
-    for row in rows:
-        problems += _off_step(row.beginning_at, row.minutes, row.row) + _too_large(row.lmp, row.row)
-    refuse_any(problems)
+    )
+    refuse_any(
+        replace(problem, file=row.file)
+        for row in rows
+        for problem in _off_step(row.beginning_at, row.minutes, row.row) + _too_large(row.lmp, row.row)
+    )
     return _distinct(
         [row._replace(lmp=_stored(row.lmp)) for row in rows],
         lambda row: (row[:4], row.lmp),
@@ -36,7 +38,7 @@ def distinct_prices(rows: Iterable[PriceRow]) -> list[PriceRow]:
 def distinct_area_loads(rows: Iterable[AreaLoadRow]) -> list[AreaLoadRow]:
     rows = list(rows)
     refuse_any(
-        problem
+        replace(problem, file=row.file)
         for row in rows
         for problem in _off_step(row.hour_beginning_at, 60, row.row) + _too_large(row.load_mwh, row.row)
     )
@@ -88,7 +90,8 @@ def _distinct(
         key, value = split(row)
         first = seen.setdefault(key, row)
         if first is not row and (earlier := split(first)[1]) != value:
-            problems.append(_conflict(describe(row), earlier, first.row, value, row.row))
+            subject = describe(row) if first.file == row.file else f"{describe(row)}, which {first.file} also has,"
+            problems.append(replace(_conflict(subject, earlier, first.row, value, row.row), file=row.file))
     refuse_any(problems)
     return list(seen.values())
 

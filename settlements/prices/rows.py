@@ -1,4 +1,4 @@
-"""What the files say, before it is checked against the database. `row` is the place in the file, for messages."""
+"""What the files say, before it is checked against the database. `row` and `file` are for messages."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -13,6 +13,7 @@ class PriceRow(NamedTuple):
     lmp: Decimal
     pnode_name: str = ""
     row: int | None = None
+    file: str = ""
 
 
 class AreaLoadRow(NamedTuple):
@@ -21,6 +22,7 @@ class AreaLoadRow(NamedTuple):
     hour_beginning_at: datetime
     load_mwh: Decimal
     row: int | None = None
+    file: str = ""
 
 
 class PositionRow(NamedTuple):

@@ -1,0 +1,28 @@
+"""Reading meter files, in any of their layouts, into a table of days. Needs no database."""
+
+from prdportal.errors import Refusal
+from prdportal.imports.grids import read_grid
+from prdportal.imports.sources import Source
+from settlements.metering.layouts import headings
+from settlements.metering.layouts.day_rows import read_day_rows
+from settlements.metering.layouts.green_button import read_green_button
+from settlements.metering.layouts.readings import Readings, joined
+from settlements.metering.layouts.timed_rows import read_timed_rows
+
+EXPECTED = "Account, Date and HE1 to HE24; or Account, Time and kWh; or a time and then a column for each account"
+
+
+def read_meter_files(source: Source) -> Readings:
+    readings = joined([_read_file(file) for file in source.files()])
+    if readings.days.is_empty():
+        source.note("There is no complete hour of readings in this file.")
+    return readings
+
+
+def _read_file(file: Source) -> Readings:
+    if file.format == "xml":
+        return read_green_button(file)
+    if file.format == "json":
+        raise Refusal([file.problem("Meter data cannot be JSON. Upload a table, or Green Button XML.")])
+    grid = read_grid(file, headings.header_score, expected=EXPECTED)
+    return read_day_rows(grid) if headings.is_day_rows(grid.keys) else read_timed_rows(grid)

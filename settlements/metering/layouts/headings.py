@@ -1,0 +1,64 @@
+"""What people call the columns of a meter file. Keys are headings in lower case, without spaces or punctuation."""
+
+import re
+from typing import NamedTuple
+
+ACCOUNT = ("account", "Account Number", "Account No", "Account ID", "Acct", "EDC Account Number", "EDC Account")
+REGISTRATION = ("registration", "Registration ID", "Registration Number")
+UNIT = ("uom", "Unit", "Units", "Unit of Measure")
+DATE = ("date", "Operating Day", "Day", "Usage Date", "Read Date", "Start Date", "Date (EPT)")
+REPEATED_HOUR = 24
+"""The place of HE25, or HE02*, among a day row's hours."""
+
+_HOUR = re.compile(r"(?:he|hourending|hour|hr)0?([1-9]\d?)(\*?)(?:[km]?wh|[km]w)?")
+_TIME = re.compile(
+    r"(?:local|utc|gmt|ept|date|time|stamp|interval|hour|period|reading|read|of|at"
+    r"|start(?:ing)?|begin(?:ning)?|end(?:ing)?|he|est|edt|cst|cdt|cpt|et|ct|eastern|central)+"
+)
+_TIME_WORD = re.compile(r"date|time|interval|hour|period|start|begin|end|\Ahe\Z|\Autc\Z")
+_VALUE = re.compile(
+    r"(?:(?:net|metered|meter|hourly|interval|electric|total)?"
+    r"(?:usage|value|load|reading|energy|demand|consumption|power|quantity))?(?P<unit>[km]?wh|[km]w)?(?:usage|value)?"
+)
+_TIME_ZONES = {"utc": "UTC", "gmt": "UTC", "ept": "America/New_York", "cpt": "America/Chicago"}
+
+
+class TimeHeading(NamedTuple):
+    ends: bool
+    zone: str | None
+
+
+def hour_place(key: str) -> int | None:
+    """0 for HE1."""
+    match = _HOUR.fullmatch(key)
+    if not match or int(match[1]) > 25 or (match[2] and match[1] != "2"):
+        return None
+    return REPEATED_HOUR if match[2] else int(match[1]) - 1
+
+
+def is_day_rows(keys: list[str]) -> bool:
+    return sum(hour_place(key) is not None for key in keys) >= 2
+
+
+def time_heading(key: str) -> TimeHeading | None:
+    if not (_TIME.fullmatch(key) and _TIME_WORD.search(key)) or key == "interval":
+        return None
+    zone = next((zone for word, zone in _TIME_ZONES.items() if key.endswith(word) or key.startswith(word)), None)
+    return TimeHeading("end" in key or key == "he", zone)
+
+
+def value_unit(key: str) -> str | None:
+    """The unit that a column of values names, "" if it names none, and None for any other column."""
+    match = _VALUE.fullmatch(key) if key else None
+    return (match["unit"] or "") if match else None
+
+
+def header_score(keys: list[str]) -> int:
+    """A title row such as `Start Date, 2025-08-01` looks a little like a heading, so the fullest row wins."""
+    if is_day_rows(keys):
+        return 1000
+    times = sum(time_heading(key) is not None for key in keys)
+    filled = sum(map(bool, keys))
+    if not times or filled < 2:
+        return 0
+    return 1 + times + 10 * any(value_unit(key) is not None for key in keys) + min(filled, 100)

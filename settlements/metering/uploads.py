@@ -1,0 +1,115 @@
+"""The upload of meter data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from prdportal.accounts.actors import Actor
+from prdportal.imports.kinds import Kind, Outcome
+from prdportal.imports.models import Upload
+from prdportal.imports.sources import Source
+from prdportal.market import clock
+from prdportal.market.money import from_units
+from prdportal.wording import counted
+from settlements.metering import rights
+from settlements.metering.accounts import find_metered
+from settlements.metering.days import HOURS, count_readings
+from settlements.metering.layouts import read_meter_files
+from settlements.metering.layouts.readings import Readings
+from settlements.metering.services import store_day_table
+
+CENTRAL_ZONES = {"COMED"}
+MOST_GAPS_NAMED = 10
+
+
+@dataclass(frozen=True)
+class MeterFile:
+    readings: Readings
+    chosen_account: str
+
+
+class MeterUpload(Kind[MeterFile]):
+    name = "meter"
+    label = "Meter data"
+    description = (
+        "Customers' load, as day rows, interval rows, a column for each account, a utility's download or Green Button"
+        " XML. Include the 60 days before an event, for its baseline. Rows are counted in days of one meter."
+    )
+    folder_order = 60
+    in_subfolder = True
+    options = ("time_zone", "account", "unit", "long_day")
+
+    def may_upload(self, actor: Actor) -> bool:
+        return rights.may_upload(actor)
+
+    def suggested_options(self, actor: Actor) -> dict[str, str]:
+        zones = set(rights.own_enrolments(actor).values_list("registration__zone", flat=True).distinct())
+        return {"time_zone": "America/Chicago"} if zones and zones <= CENTRAL_ZONES else {}
+
+    def read(self, source: Source) -> MeterFile:
+        readings = read_meter_files(source)
+        # Two names with the same account may prove to be two meters, so they stay apart until they are looked up.
+        names, days = readings.merged([name[:3] for name in readings.names])
+        first = {name[:3]: name for name in reversed(readings.names)}
+        readings = Readings([first[name] for name in names], days)
+        for note in _coverage(readings):
+            source.note(note)
+        return MeterFile(readings, source.options.account)
+
+    def normalized(self, content: MeterFile) -> Iterator[Sequence[Any]]:
+        names = content.readings.names
+        meters, days = content.readings.merged([(name.label, name.edc) for name in names])
+        yield ["account", "hour_beginning_utc", "kwh"]
+        for source, day, *hours in days.sort("source", "date").select("source", "date", *HOURS).iter_rows():
+            for hour, wh in zip(clock.hours_of(day), hours, strict=False):
+                if wh is not None:
+                    yield [meters[source][0], hour, from_units(wh, 3)]
+
+    def template(self) -> Iterator[Sequence[Any]]:
+        yield ["Registration", "Account", "Date", "UOM", *(f"HE{hour}" for hour in range(1, 26))]
+        yield ["", "0012345", "2025-08-12", "kWh", *["450.5"] * 24, ""]
+
+    def apply(self, actor: Actor, content: MeterFile, upload: Upload, now: datetime) -> Outcome:
+        found, notes = find_metered(actor, content.readings.names, content.chosen_account)
+        sources, days = content.readings.merged(found)
+        outcome = store_day_table(actor, sources, days, now=now, upload=upload)
+        outcome.notes[:0] = notes
+        return outcome
+
+
+def _coverage(readings: Readings) -> Iterator[str]:
+    """What the file covers, and the hours missing between each meter's first and last readings."""
+    days = readings.days
+    if days.is_empty():
+        return
+    given = [pl.when(pl.col(hour).is_not_null()).then(index) for index, hour in enumerate(HOURS)]
+    calendar = days.select(pl.col("date").unique()).with_columns(
+        start=pl.col("date").cast(pl.Datetime("ms")).dt.replace_time_zone(clock.EPT.key).dt.epoch("s") // 3600
+    )
+    spans = (
+        days.select("source", "date", count=count_readings(), low=pl.coalesce(given), high=pl.coalesce(given[::-1]))
+        .join(calendar, on="date")
+        .select("source", "count", "date", first=pl.col("start") + pl.col("low"), last=pl.col("start") + pl.col("high"))
+        .sort("source", "date")
+    )
+    within = pl.col("last") - pl.col("first") + 1 - pl.col("count")
+    before = (pl.col("first") - pl.col("last").shift().over("source") - 1).fill_null(0)
+    gaps = (
+        spans.with_columns(missing=within + before)
+        .filter(pl.col("missing") > 0)
+        .group_by("source", maintain_order=True)
+        .agg(pl.sum("missing"), pl.first("date"))
+    )
+    yield (
+        f"{counted(int(spans['count'].sum()), 'hour')} of {counted(spans['source'].n_unique(), 'meter')},"
+        f" {rights.describe_days(*days.select(first=pl.min('date'), last=pl.max('date')).row(0))}"
+        f"{'.' if len(gaps) else ', with no gaps.'}"
+    )
+    for source, missing, day in gaps.head(MOST_GAPS_NAMED).iter_rows():
+        yield f"Gap: {readings.names[source].label} lacks {counted(missing, 'hour')}, the first on or just before {day}."
+    if len(gaps) > MOST_GAPS_NAMED:
+        rest = gaps.slice(MOST_GAPS_NAMED)
+        yield f"Gaps: {counted(len(rest), 'other meter')} lack {counted(int(rest['missing'].sum()), 'hour')} in all."
