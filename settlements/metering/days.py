@@ -5,6 +5,7 @@ import polars as pl
 from prdportal.market import clock
 
 HOURS = [f"h{index}" for index in range(25)]
+YEARS = range(1990, 2100)
 MAX_WH = 10**13
 """Far above any real meter, and low enough that sums over a registration fit in 64 bits."""
 

@@ -1,10 +1,19 @@
+from collections.abc import Sequence
+from decimal import Decimal
+
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
 from prdportal.imports.models import Upload, VersionedInput
+from prdportal.market.money import from_units
 from registrations.models import Location, Registration
+
+
+def day_total(load_wh: Sequence[int | None] | None) -> Decimal | None:
+    """In kWh, and missing unless the day is complete."""
+    return from_units(sum(wh or 0 for wh in load_wh), 3) if load_wh and None not in load_wh else None
 
 
 class Meter(models.Model):
@@ -54,3 +63,7 @@ class MeterDay(VersionedInput):
 
     def __str__(self) -> str:
         return f"Meter {self.meter_id} on {self.date}"
+
+    @property
+    def total_kwh(self) -> Decimal | None:
+        return day_total(self.load_wh)

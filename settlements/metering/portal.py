@@ -1,4 +1,30 @@
+from datetime import datetime
+
+from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds
+from prdportal.web.registry import MenuItem, add_menu
+from registrations.hooks import PANELS, Panel
+from registrations.models import Registration
+from registrations.selectors import enrolments
+from settlements.metering import rights, selectors
 from settlements.metering.uploads import MeterUpload
 
+
+def meter_panel(actor: Actor, registration: Registration, now: datetime) -> Panel | None:
+    locations = enrolments(actor).filter(registration=registration).values("location").distinct()
+    if not (count := locations.count()):
+        return None
+    meters = selectors.meters(actor)
+    content = {
+        "registration": registration,
+        "whole": meters.filter(registration=registration).first(),
+        "locations": count,
+        "metered": meters.filter(location__in=locations).count(),
+        "may_upload": actor.can_act and (actor.is_pjm or actor.acts_for(registration.provider_id)),
+    }
+    return Panel("metering/panel.html", content)
+
+
 kinds.register(MeterUpload())
+PANELS.append(meter_panel)
+add_menu(MenuItem("Data", "Meters", "metering:list", 20, rights.may_upload))

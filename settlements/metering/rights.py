@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem
 from registrations.models import Enrolment, Location, Registration
-from settlements.metering.models import MeterDay
+from settlements.metering.models import Meter, MeterDay
 
 
 def may_upload(actor: Actor) -> bool:
@@ -30,6 +30,12 @@ def writable_registrations(actor: Actor) -> QuerySet[Registration]:
     """Those that are metered as a whole."""
     whole = own_enrolments(actor).filter(version__metered_as_whole=True)
     return Registration.objects.filter(pk__in=whole.values("registration"))
+
+
+def may_write(actor: Actor, meter: Meter) -> bool:
+    if meter.location_id:
+        return writable_locations(actor).filter(pk=meter.location_id).exists()
+    return writable_registrations(actor).filter(pk=meter.registration_id or 0).exists()
 
 
 class Holdings:

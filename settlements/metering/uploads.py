@@ -17,6 +17,7 @@ from prdportal.wording import counted
 from settlements.metering import rights
 from settlements.metering.accounts import find_metered
 from settlements.metering.days import HOURS, count_readings
+from settlements.metering.display import DAY_ROW_HEADINGS
 from settlements.metering.layouts import read_meter_files
 from settlements.metering.layouts.readings import Readings
 from settlements.metering.services import store_day_table
@@ -69,8 +70,8 @@ class MeterUpload(Kind[MeterFile]):
                     yield [meters[source][0], hour, from_units(wh, 3)]
 
     def template(self) -> Iterator[Sequence[Any]]:
-        yield ["Registration", "Account", "Date", "UOM", *(f"HE{hour}" for hour in range(1, 26))]
-        yield ["", "0012345", "2025-08-12", "kWh", *["450.5"] * 24, ""]
+        yield DAY_ROW_HEADINGS
+        yield ["", "", "0012345", "2025-08-12", "kWh", *["450.5"] * 24, ""]
 
     def apply(self, actor: Actor, content: MeterFile, upload: Upload, now: datetime) -> Outcome:
         found, notes = find_metered(actor, content.readings.names, content.chosen_account)

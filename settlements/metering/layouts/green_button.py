@@ -16,6 +16,7 @@ from prdportal.errors import Refusal
 from prdportal.imports.sources import Source
 from prdportal.market.money import to_units
 from prdportal.wording import counted
+from settlements.metering.days import YEARS
 from settlements.metering.layouts import intervals
 from settlements.metering.layouts.readings import Readings, unnamed_account
 
@@ -24,7 +25,7 @@ WATT_HOURS = "72"
 ELECTRICITY = ("", "0", "1", "2")
 RUNNING_TOTALS = ("2", "3", "9")
 FORWARD, NET, REVERSE = "1", "4", "19"
-SPAN = [datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (intervals.YEARS.start, intervals.YEARS.stop)]
+SPAN = [datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (YEARS.start, YEARS.stop)]
 SCHEMA = {"source": pl.Int64, "at": pl.Int64, "minutes": pl.Int64, "row": pl.Int64, "energy": pl.Int128}
 
 

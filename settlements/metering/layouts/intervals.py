@@ -12,12 +12,11 @@ from prdportal.imports.grids import Grid
 from prdportal.imports.sources import Source
 from prdportal.market import clock
 from prdportal.wording import counted
-from settlements.metering.days import HOURS, MAX_WH
+from settlements.metering.days import HOURS, MAX_WH, YEARS
 from settlements.metering.layouts.readings import MOST_PROBLEMS, Named
 from settlements.metering.layouts.units import PLACES, rounded
 
 LENGTHS = (60, 30, 15, 5)
-YEARS = range(1990, 2100)
 When = TypeVar("When", bound=date)
 PER_WATT_HOUR = 60 * 10**PLACES
 
