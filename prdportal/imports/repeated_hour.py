@@ -10,7 +10,7 @@ def second_passes(walls: Sequence[datetime]) -> list[bool]:
     """Which of one series' times in one repeated hour, given in file order, fall in its second pass.
 
     A time given twice is taken in order, and one given once is the first. But where the file plainly runs through
-    the hour twice, a time that only its second run has belongs there, so that a gap is never filled from the wrong pass.
+    the hour twice, a time that only its second run has belongs there, so that no gap is filled from the wrong pass.
     """
     if any(wall.fold for wall in walls):
         return [bool(wall.fold) for wall in walls]

@@ -35,7 +35,9 @@ class Directory:
 
     def candidates(self, name: Named) -> Sequence[Metered]:
         number = _registration_id(name) or 0
-        if name.account not in self.locations and (not name.account or WHOLE.fullmatch(name.account) or name.account == name.registration):
+        if name.account not in self.locations and (
+            not name.account or WHOLE.fullmatch(name.account) or name.account == name.registration
+        ):
             if number in self.wholes:
                 return [self.wholes[number]]
             return list(self.enrolled[number]) if len(self.enrolled[number]) == 1 else []
@@ -71,7 +73,8 @@ class Directory:
             owner = "" if self.actor.is_pjm else " of yours"
             return f"{name.label} is not a registration{owner} that is metered as a whole. Name each account instead."
         at_edc = f" at {name.edc}" if name.edc else ""
-        return f"Account {name.account}{at_edc} is not in {whose}.{self.hint(name) or ' Correct it, or register it first.'}"
+        advice = self.hint(name) or " Correct it, or register it first."
+        return f"Account {name.account}{at_edc} is not in {whose}.{advice}"
 
 
 def _registration_id(name: Named) -> int | None:
@@ -100,7 +103,9 @@ def find_metered(actor: Actor, names: Sequence[Named], chosen: str = "") -> tupl
         elif not candidates:
             problems.append(name.problem(directory.unknown(name)))
     refuse_any(problems)
-    notes = [f"Account {name.account} is not registered.{hint}" for name in skipped[:100] if (hint := directory.hint(name))]
+    notes = [
+        f"Account {name.account} is not registered.{hint}" for name in skipped[:100] if (hint := directory.hint(name))
+    ]
     if skipped:
         labels = listed([name.label for name in skipped])
         notes.append(f"Skipped {counted(len(skipped), 'account')} that no registration has: {labels}.")

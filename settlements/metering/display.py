@@ -38,7 +38,9 @@ def load_chart(days: Days, first: date, last: date) -> SafeString:
     if len(dates) > MOST_DAYS_BY_HOUR:
         totals = [day_total(days.get(day)) for day in dates]
         labels = [f"{day:%b} {day.day}" for day in dates]
-        return line_chart(f"Daily load from {first} to {last}", labels, {"Load": totals}, "kWh a day, complete days only")
+        return line_chart(
+            f"Daily load from {first} to {last}", labels, {"Load": totals}, "kWh a day, complete days only"
+        )
     labels = [
         f"{day:%b} {day.day} " * (first != last) + f"HE{clock.hour_ending(hour)}"
         for day in dates

@@ -9,7 +9,9 @@ from registrations.selectors import enrolments
 
 class MeterFilter(FilterSet):
     q = SearchFilter("account", "customer", "edc_code")
-    registration = django_filters.NumberFilter(label="Registration ID", method="of_registration", decimal_places=0, max_digits=18)
+    registration = django_filters.NumberFilter(
+        label="Registration ID", method="of_registration", decimal_places=0, max_digits=18
+    )
     ends_by = date_filter("last_date", "lte", "No readings after")
 
     def of_registration(self, meters: QuerySet, name: str, value: Any) -> QuerySet:

@@ -2,9 +2,9 @@ from typing import Any
 
 import django_tables2 as tables
 
+from prdportal.imports.columns import SourceColumn
 from prdportal.web.tables import DayColumn, MomentColumn, NumberColumn
 from settlements.metering.display import count_given
-from prdportal.imports.columns import SourceColumn
 
 
 class MeterTable(tables.Table):
@@ -17,7 +17,9 @@ class MeterTable(tables.Table):
 
 class VersionTable(tables.Table):
     date = DayColumn(verbose_name="Day", linkify=lambda record: f"?first={record.date}&last={record.date}")
-    hours = tables.Column(verbose_name="Hours", accessor="load_wh", orderable=False, attrs={"td": {"class": "text-nowrap"}})
+    hours = tables.Column(
+        verbose_name="Hours", accessor="load_wh", orderable=False, attrs={"td": {"class": "text-nowrap"}}
+    )
     total = NumberColumn(verbose_name="Total (kWh)", accessor="total_kwh", places=3, orderable=False)
     upload = SourceColumn()
     received_at = MomentColumn(verbose_name="Arrived")

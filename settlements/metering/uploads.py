@@ -110,7 +110,7 @@ def _coverage(readings: Readings) -> Iterator[str]:
         f"{'.' if len(gaps) else ', with no gaps.'}"
     )
     for source, missing, day in gaps.head(MOST_GAPS_NAMED).iter_rows():
-        yield f"Gap: {readings.names[source].label} lacks {counted(missing, 'hour')}, the first on or just before {day}."
+        yield f"Gap: {readings.names[source].label} lacks {counted(missing, 'hour')}, first on or just before {day}."
     if len(gaps) > MOST_GAPS_NAMED:
         rest = gaps.slice(MOST_GAPS_NAMED)
         yield f"Gaps: {counted(len(rest), 'other meter')} lack {counted(int(rest['missing'].sum()), 'hour')} in all."

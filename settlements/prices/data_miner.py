@@ -106,7 +106,9 @@ def read_pnodes(file: Source) -> list[PnodeRow]:
     grid.refuse_problems()
     latest = {
         pnode: PnodeRow(pnode, " ".join((name or "").split()), subtype or kind or "", zone or "", row)
-        for _, pnode, name, subtype, kind, zone, row in sorted(columns, key=lambda row: row[0].date() if row[0] else date.min)
+        for _, pnode, name, subtype, kind, zone, row in sorted(
+            columns, key=lambda row: row[0].date() if row[0] else date.min
+        )
     }
     return sorted(latest.values())
 

@@ -38,7 +38,9 @@ def test_a_column_that_the_file_lacks_is_left_alone(pjm, edc):
 
 
 def test_cell_errors_and_database_errors_come_together_and_nothing_is_kept(pjm, csp):
-    rows = "1,GOOD,Example,CSP,,\nx,BAD,Example,CSP,,\n3,cspa,Example,CSP,,\n4,ZONED,Example,LSE,PECO,\n5,A B,Example,,,\n"
+    rows = (
+        "1,GOOD,Example,CSP,,\nx,BAD,Example,CSP,,\n3,cspa,Example,CSP,,\n4,ZONED,Example,LSE,PECO,\n5,A B,Example,,,\n"
+    )
     with pytest.raises(Refusal) as refused:
         commit(pjm, "organizations", MEMBERS + rows)
     assert places(refused) == [(3, "customer_id"), (4, "code"), (5, "zones"), (6, "code")]

@@ -74,7 +74,9 @@ def _midnight(day: date, zone: ZoneInfo) -> datetime:
 
 def _places(day: date, zone: ZoneInfo, in_sequence: bool) -> Places:
     """The column that holds each of the day's elapsed hours."""
-    hours = [at.astimezone(zone) for at in clock.steps(_midnight(day, zone), _midnight(day + clock.DAY, zone), clock.HOUR)]
+    hours = [
+        at.astimezone(zone) for at in clock.steps(_midnight(day, zone), _midnight(day + clock.DAY, zone), clock.HOUR)
+    ]
     if in_sequence and len(hours) == len(HOURS):
         return tuple(range(len(HOURS)))
     return tuple(headings.REPEATED_HOUR if hour.fold else hour.hour for hour in hours)

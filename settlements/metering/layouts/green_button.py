@@ -89,7 +89,9 @@ def _net_hours(flows: dict[str, pl.DataFrame]) -> tuple[pl.DataFrame, int]:
     parts = [table.group_by("source", hour).agg(pl.min("row"), pl.sum("minutes", "energy")) for table in channels]
     net = flows[NET]
     if parts:
-        running = pl.sum_horizontal(pl.col("at").is_between(pl.lit(part["at"].min()), pl.lit(part["at"].max())) for part in parts)
+        running = pl.sum_horizontal(
+            pl.col("at").is_between(pl.lit(part["at"].min()), pl.lit(part["at"].max())) for part in parts
+        )
         both = pl.concat(parts).group_by("source", "at").agg(pl.min("row"), pl.sum("minutes", "energy"))
         both = both.with_columns(pl.col("minutes") // running).join(net.select(hour), on="at", how="anti")
         net = pl.concat([net, both.select(net.columns)], how="vertical_relaxed")
@@ -118,7 +120,9 @@ def _entries(file: Source) -> Iterator[Entry]:
             elif name == "IntervalReading":
                 count += 1
                 period = next((_fields(child) for child in element if _name(child) == "timePeriod"), {})
-                entry.readings.append((count, period.get("start", ""), period.get("duration", ""), _fields(element).get("value", "")))
+                entry.readings.append(
+                    (count, period.get("start", ""), period.get("duration", ""), _fields(element).get("value", ""))
+                )
                 element.clear()
             elif name == "link":
                 entry.links.setdefault(element.get("rel", ""), []).append(element.get("href", "").strip().rstrip("/"))
@@ -144,7 +148,9 @@ def _type_of(file: Source, block: Entry, owners: dict[str, Entry], types: dict[s
     for address in related:
         # Feeds mix absolute and relative links.
         for own, reading_type in types.items():
-            if own and (own == address or own.endswith(f"/{address.lstrip('/')}") or address.endswith(f"/{own.lstrip('/')}")):
+            if own and (
+                own == address or own.endswith(f"/{address.lstrip('/')}") or address.endswith(f"/{own.lstrip('/')}")
+            ):
                 return reading_type
     if len(types) == 1 and not any("ReadingType/" in address for address in related):
         return next(iter(types.values()))
@@ -173,7 +179,9 @@ def _rows(file: Source, block: Entry, reading_type: dict[str, str]) -> Iterator[
             if not (SPAN[0] <= at < SPAN[1] and abs(power) <= 12 and abs(amount) < 10**14 and amount.adjusted() > -30):
                 raise ValueError
         except (ValueError, ArithmeticError):
-            _refuse(file, "This reading's start, duration, value or multiplier is missing or is not a usable number.", row)
+            _refuse(
+                file, "This reading's start, duration, value or multiplier is missing or is not a usable number.", row
+            )
         if seconds > 3600:
             continue
         if seconds not in [60 * length for length in intervals.LENGTHS] or at % seconds:

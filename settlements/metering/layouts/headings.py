@@ -54,11 +54,12 @@ def value_unit(key: str) -> str | None:
 
 
 def header_score(keys: list[str]) -> int:
-    """A title row such as `Start Date, 2025-08-01` looks a little like a heading, so the fullest row wins."""
+    """A title row such as `Start Date, 2025-08-01` looks a little like a heading, so a row with times and values wins."""
     if is_day_rows(keys):
         return 1000
     times = sum(time_heading(key) is not None for key in keys)
     filled = sum(map(bool, keys))
     if not times or filled < 2:
         return 0
-    return 1 + times + 10 * any(value_unit(key) is not None for key in keys) + min(filled, 100)
+    has_time = any(time_heading(key) and not key.endswith(("date", "period")) for key in keys)
+    return 200 * has_time + 200 * any(value_unit(key) is not None for key in keys) + min(filled, 100)

@@ -73,7 +73,8 @@ class Readings:
                 elsewhere = "" if there.file == here.file else f" of {there.file}"
                 message = (
                     f"{here.label} has two readings for {clock.describe_hour(clock.hours_of(day)[index])}:"
-                    f" {plain(first_wh, 3)} kWh in row {first_row}{elsewhere} and {plain(wh, 3)} kWh in row {row}. Keep one."
+                    f" {plain(first_wh, 3)} kWh in row {first_row}{elsewhere}"
+                    f" and {plain(wh, 3)} kWh in row {row}. Keep one."
                 )
                 problems.append(Problem(message, row=row, file=here.file))
         refuse_any(sorted(problems, key=lambda problem: problem.row or 0)[:MOST_PROBLEMS])
@@ -92,7 +93,9 @@ def joined(parts: Sequence[Readings]) -> Readings:
     days = pl.concat(tables)
     too_large = days.filter(pl.any_horizontal(pl.col(HOURS).abs() > MAX_WH)).head(MOST_PROBLEMS)
     refuse_any(
-        Problem(f"A reading on {day} is more than any meter measures. Check the unit.", row=row, file=names[source].file)
+        Problem(
+            f"A reading on {day} is more than any meter measures. Check the unit.", row=row, file=names[source].file
+        )
         for source, day, row in too_large.select("source", "date", "row").iter_rows()
     )
     return Readings(names, days)

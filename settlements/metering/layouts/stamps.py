@@ -1,7 +1,7 @@
 """When each row of a meter file begins, and how long it lasts."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -15,7 +15,7 @@ from prdportal.market.clock import EPT
 from settlements.metering.layouts import headings
 from settlements.metering.layouts.intervals import LENGTHS, require_plausible
 
-EPOCH = datetime(1970, 1, 1)
+EPOCH = datetime.combine(date(1970, 1, 1), time())
 MINUTE = timedelta(minutes=1)
 MINUTES_A_DAY = 24 * 60
 SCHEMA = {"wall": pl.Int64, "has_offset": pl.Boolean, "starred": pl.Boolean}
@@ -37,7 +37,9 @@ def time_columns(grid: Grid) -> TimeColumns:
     found = {index: heading for index, key in enumerate(grid.keys) if (heading := headings.time_heading(key))}
     dates = [index for index in found if grid.keys[index] in map(heading_key, headings.DATE)]
     # UTC is preferred where there is a choice, as it has no repeated hour.
-    times = sorted(found.keys() - {*dates} - {_place(grid, "enddate")}, key=lambda i: (found[i].ends, found[i].zone != "UTC", i))
+    times = sorted(
+        found.keys() - {*dates} - {_place(grid, "enddate")}, key=lambda i: (found[i].ends, found[i].zone != "UTC", i)
+    )
     if (index := grid.find("time", grid.headings[(times or list(found))[0]]) if found else grid.find("time")) is None:
         raise Refusal([grid.file.problem("There is no column of times. Head it Time, or Interval Ending.")])
     heading = found.get(index, headings.TimeHeading(False, None))
@@ -50,7 +52,7 @@ def time_columns(grid: Grid) -> TimeColumns:
 
 
 def placed_rows(grid: Grid, columns: TimeColumns, sources: pl.Series, filled: pl.Series) -> pl.DataFrame:
-    """`at` and `minutes` for each row. At a time that the clock skips, a `filled` row is refused and a blank has no `at`."""
+    """`at` and `minutes` for each row. At a time that the clock skips, only a `filled` row is refused."""
     rows = _walls(grid, columns).with_columns(source=sources, filled=filled)
     if columns.end is None:
         fits = [pl.when((pl.col("wall") % length == 0).all().over("source")).then(length) for length in LENGTHS]
@@ -61,7 +63,9 @@ def placed_rows(grid: Grid, columns: TimeColumns, sources: pl.Series, filled: pl
     grid.report(columns.time, misfit, "This time does not fit intervals of 5, 15, 30 or 60 minutes within the hour.")
     which = "end" if columns.ends else "begin"
     zone = "EPT" if columns.zone.key == EPT.key else columns.zone.key
-    grid.file.note(f"Times {which} their intervals" + ("." if rows["has_offset"].all() else f", and are read as {zone}."))
+    grid.file.note(
+        f"Times {which} their intervals" + ("." if rows["has_offset"].all() else f", and are read as {zone}.")
+    )
     if rows["wall"].n_unique() > 1 and (rows["wall"] % MINUTES_A_DAY == 0).all():
         grid.file.note("Every time is midnight, so each value is read as one hour. Daily totals cannot be used.")
     back = pl.col("minutes") if columns.ends else pl.lit(0)
@@ -69,7 +73,9 @@ def placed_rows(grid: Grid, columns: TimeColumns, sources: pl.Series, filled: pl
     at = _instants(rows.with_columns(back=back), columns.zone)
     skipped = "does not exist: the clock goes forward that night. Leave its value blank, or check the time zone."
     grid.report(columns.time, at.is_null() & filled, lambda text: f"{text} {skipped}")
-    grid.report(columns.time, (at % rows["minutes"] != 0).fill_null(False), "This does not line up with the market's hours.")
+    grid.report(
+        columns.time, (at % rows["minutes"] != 0).fill_null(False), "This does not line up with the market's hours."
+    )
     grid.refuse_problems()
     return rows.select("minutes", at=at)
 
@@ -80,7 +86,9 @@ def _place(grid: Grid, key: str) -> int | None:
 
 def _are_times_of_day(grid: Grid, index: int) -> bool:
     sample = grid.cells(index).drop_nulls().head(20)
-    dated = sample.str.contains(r"\d[-/.]\w+[-/.]\d|[A-Za-z]{3} \d|\d{5}(\.|$)") & ~sample.str.contains(r"^1899|^1900|^0?\.")
+    dated = sample.str.contains(r"\d[-/.]\w+[-/.]\d|[A-Za-z]{3} \d|\d{5}(\.|$)") & ~sample.str.contains(
+        r"^1899|^1900|^0?\."
+    )
     return not dated.all()
 
 
@@ -109,7 +117,9 @@ def _walls(grid: Grid, columns: TimeColumns, index: int | None = None) -> pl.Dat
         {"text": pl.String, **SCHEMA},
         orient="row",
     )
-    rows = pl.DataFrame({"text": grid.cells(index)}).join(known, on="text", how="left", maintain_order="left").drop("text")
+    rows = (
+        pl.DataFrame({"text": grid.cells(index)}).join(known, on="text", how="left", maintain_order="left").drop("text")
+    )
     if columns.date is None or index == columns.end:
         return rows
     days = require_plausible(grid, columns.date, grid.parse(columns.date, cells.Date(), required=True))
@@ -167,7 +177,9 @@ def _candidates(wall: int, zone: tzinfo) -> list[int]:
 def _instants(rows: pl.DataFrame, zone: ZoneInfo) -> pl.Series:
     """Each row's beginning. `back` is how far its time lies after that."""
     begins = pl.col("wall") - pl.col("back")
-    local = (begins * 60_000).cast(pl.Datetime("ms")).dt.replace_time_zone(zone.key, ambiguous="null", non_existent="null")
+    local = (
+        (begins * 60_000).cast(pl.Datetime("ms")).dt.replace_time_zone(zone.key, ambiguous="null", non_existent="null")
+    )
     at = rows.select(pl.when("has_offset").then(begins).otherwise(local.dt.epoch("s") // 60)).to_series()
     unsure = at.is_null()
     if not unsure.any():

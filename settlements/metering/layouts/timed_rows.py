@@ -36,7 +36,9 @@ def _one_of(grid: Grid, values: list[int]) -> int:
     energy = [index for index, unit in named.items() if unit.endswith("h")]
     if len(energy) != 1:
         choices = listed([grid.headings[index] for index in values])
-        raise Refusal([grid.file.problem(f"More than one column could hold the readings: {choices}. Keep or choose one.")])
+        raise Refusal(
+            [grid.file.problem(f"More than one column could hold the readings: {choices}. Keep or choose one.")]
+        )
     grid.file.note(f"The readings are taken from column {grid.headings[energy[0]]}.")
     return energy[0]
 

@@ -56,7 +56,11 @@ def row_units(grid: Grid, in_heading: str = "") -> pl.DataFrame:
         names = pl.repeat(stated or "kwh", len(grid), eager=True)
     else:
         known = grid.parse(index, cells.Choice({key: unit.name for key, unit in UNITS.items()}))
-        names = grid.cells(index).replace_strict(known, default=stated or "kwh", return_dtype=pl.String).fill_null(stated or "kwh")
+        names = (
+            grid.cells(index)
+            .replace_strict(known, default=stated or "kwh", return_dtype=pl.String)
+            .fill_null(stated or "kwh")
+        )
     used = " and ".join(UNITS[name].name for name in names.unique().sort())
     why = ", as chosen" if chosen else "" if stated or index is not None else ", since the file names no unit"
     if used:
