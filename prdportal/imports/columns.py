@@ -3,6 +3,7 @@
 from typing import Any
 
 import django_tables2 as tables
+from django.urls import reverse
 from django.utils.html import format_html
 
 from prdportal.accounts.actors import Actor
@@ -21,7 +22,7 @@ class SourceColumn(tables.Column):
 
     def render(self, value: Upload | None, table: Any) -> str:
         if value and _is_open_to(actor_of(table.request), value):
-            return format_html('<a href="{}">{}</a>', value.get_absolute_url(), value.file_name)
+            return format_html('<a href="{}">{}</a>', reverse("imports:detail", args=[value.pk]), value.file_name)
         return self.value(value, table)
 
     def value(self, value: Upload | None, table: Any) -> str:

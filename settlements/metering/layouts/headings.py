@@ -54,7 +54,7 @@ def value_unit(key: str) -> str | None:
 
 
 def header_score(keys: list[str]) -> int:
-    """A title row such as `Start Date, 2025-08-01` looks a little like a heading, so a row with times and values wins."""
+    """A title row such as `Start Date, 2025-08-01` looks like a heading, so one with times and values wins."""
     if is_day_rows(keys):
         return 1000
     times = sum(time_heading(key) is not None for key in keys)
