@@ -4,12 +4,14 @@ from datetime import datetime
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
+from prdportal.imports import kinds as upload_kinds
 from prdportal.market.clock import DAY, operating_day
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 from registrations import selectors
 from registrations.models import Registration, Version
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
 from registrations.reviews import kinds as review_kinds
+from registrations.uploads.kind import Registrations
 
 ENDING_SOON_DAYS = 30
 
@@ -18,6 +20,7 @@ def _takes_part(actor: Actor) -> bool:
     return actor.is_pjm or actor.can_provide
 
 
+upload_kinds.register(Registrations())
 review_kinds.register(RegistrationReviews())
 review_kinds.register(ReleaseReviews())
 add_menu(
@@ -33,18 +36,18 @@ def registrations_in_hand(actor: Actor, now: datetime) -> Iterator[Todo]:
         return
     own = selectors.with_change_status(actor).filter(provider=actor.organization_id)
     url = f"{reverse('registrations:list')}?provider={actor.organization_id}"
-    for status, label, detail in [
+    for status, state, detail in [
         (Version.Status.DENIED, "denied", "Correct and resubmit, or dispute"),
-        (Version.Status.DRAFT, "in draft", "Not yet submitted"),
-        (Version.Status.PENDING, "under review", "See who has yet to answer"),
+        (Version.Status.DRAFT, "draft", "Not yet submitted"),
+        (Version.Status.PENDING, "pending", "See who has yet to answer"),
     ]:
-        yield Todo(own.filter(status=status).count(), f"registrations {label}", f"{url}&status={status}", detail)
-        changes = own.filter(change_status=status).count()
-        yield Todo(changes, f"changes to registrations {label}", f"{url}&change={status}", detail)
+        for noun, field, query in [("registration", "status", "status"), ("change", "change_status", "change")]:
+            count = own.filter(**{field: status}).count()
+            yield Todo(count, f"{state} {noun}{'s' * (count != 1)}", f"{url}&{query}={status}", detail)
     today = operating_day(now)
     horizon = today + ENDING_SOON_DAYS * DAY
     ending = own.filter(status=Registration.Status.CONFIRMED, last_date__range=(today, horizon))
-    label = f"registrations ending within {ENDING_SOON_DAYS} days"
+    label = f"ending within {ENDING_SOON_DAYS} days"
     yield Todo(
         ending.count(),
         label,

@@ -24,6 +24,7 @@ urlpatterns = [
         steps.TermsStep.as_view(step="metering", form_class=forms.MeteringForm),
         name="edit-metering",
     ),
+    path("<int:pk>/edit/locations/file/", steps.LocationFileStep.as_view(), name="edit-file"),
     path("<int:pk>/edit/permits/", steps.PermitsStep.as_view(), name="edit-permits"),
     path("<int:pk>/edit/check/", steps.CheckStep.as_view(), name="edit-check"),
     path("<int:pk>/discard/", actions.Discard.as_view(), name="discard"),

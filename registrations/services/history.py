@@ -52,7 +52,10 @@ def repeated_accounts(filing: Filing) -> Iterator[Problem]:
 
 
 def _taken_ids(filings: Sequence[Filing]) -> Iterator[Problem]:
-    by_id = {filing.registration.pk: filing for filing in filings if filing.registration.pk}
+    by_id: dict[int, Filing] = {}
+    for filing in filings:
+        if (pk := filing.registration.pk) and by_id.setdefault(pk, filing) is not filing:
+            yield filing.problem(f"Registration ID {pk} is written in two ways. Use one.", "registration_id")
     for pk in Registration.objects.filter(pk__in=list(by_id)).values_list("pk", flat=True):
         yield by_id[pk].problem(f"Registration {pk} exists already, with other details.", "registration_id")
 

@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import Count, QuerySet, Sum
 from django.http import HttpRequest
 from django.urls import reverse
+from django_tables2 import RequestConfig
 
 from prdportal.accounts.actors import Actor
 from prdportal.market.clock import operating_day
@@ -19,6 +20,7 @@ from registrations.reviews.selectors import reviews_of
 from registrations.reviews.services import accept_overdue
 from registrations.services.locking import IN_PROGRESS, KIND, UNDER_REVIEW
 from registrations.services.submission import may_dispute
+from registrations.uploads.writing import export_rows
 from registrations.views import summaries
 
 LOCATIONS_SHOWN = 10
@@ -39,10 +41,15 @@ class RegistrationList(ListPage):
     def select(self) -> QuerySet[Registration]:
         return selectors.with_change_status(self.actor).select_related("provider", "edc").order_by("-pk")
 
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if file_format := request.GET.get("export"):
+            RequestConfig(request, paginate=False).configure(self.table)
+            return exports.download("registrations", file_format, export_rows(self.actor, self.table.data.data))
+        return super().get(request, *args, **kwargs)
+
     def buttons(self) -> Iterator[Link]:
         if self.actor.can_provide and self.actor.can_act:
             yield Link("New registration", reverse("registrations:new"), primary=True)
-            # UPLOAD yield Link("Upload a spreadsheet", reverse("imports:new", args=["registrations"]))
 
 
 class LocationList(ListPage):

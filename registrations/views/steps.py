@@ -15,12 +15,16 @@ from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem, Refusal
+from prdportal.imports import limits
+from prdportal.imports.sources import Source
 from prdportal.market.clock import DAY, operating_day
 from prdportal.web.pages import ROWS_PER_PAGE, ActionPage, Link
+from prdportal.wording import counted
 from registrations import filters, forms, selectors, terms
 from registrations.filings import LISTED_COLUMNS, Filing, Listing, LocationProblem
 from registrations.models import ListedLocation, Registration, Version
 from registrations.services import checks, drafts, submission
+from registrations.uploads.reading import read_locations
 from registrations.views import summaries
 from registrations.views.actions import ProviderAction
 
@@ -189,6 +193,29 @@ class LocationsStep(StepPage):
         values: dict[str, Any] = kept | data | {"lse_id": lse.pk if lse else None, "last_date": None}
         listing = Listing(**values)
         drafts.save_locations(self.actor, self.record, [listing], remove=[was.account] if was else [], now=self.now)
+
+
+class LocationFileStep(StepPage):
+    template_name = "web/action.html"
+    form_class = forms.LocationFileForm
+    intro = "All its locations are added to the draft, or none. You can check them there before you submit."
+    button = "Add these locations"
+
+    def back_url(self) -> str:
+        return step_url("locations", self.record)
+
+    def act(self, data: dict[str, Any]) -> None:
+        if data["file"].size > limits.MOST_BYTES:
+            raise Refusal(limits.too_large(), "file")
+        try:
+            listings = read_locations(Source(data["file"].name, data["file"].read()))
+            if not listings:
+                raise Refusal("There are no rows below the headings.", "file")
+            drafts.save_locations(self.actor, self.record, listings, now=self.now)
+        except Refusal as refusal:
+            shown, left_out = refusal.problems[:MOST_PROBLEMS_SHOWN], len(refusal.problems[MOST_PROBLEMS_SHOWN:])
+            raise Refusal([*shown, Problem(f"And {left_out:,} more.")] if left_out else shown) from None
+        self.done = f"Added {counted(len(listings), 'location')} to the draft."
 
 
 class CheckStep(StepPage):

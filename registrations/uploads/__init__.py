@@ -1,0 +1,1 @@
+"""Registrations as a table: a row for each location."""
