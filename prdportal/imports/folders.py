@@ -10,6 +10,7 @@ from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Problem, Refusal
 from prdportal.imports.applying import apply_content, in_order, zone_spellings
 from prdportal.imports.archives import is_clutter
+from prdportal.imports.findings import Findings, keep_findings, shown_name
 from prdportal.imports.kinds import KINDS, Kind, Outcome
 from prdportal.imports.models import Upload
 from prdportal.imports.sources import EXTENSIONS, ReadOptions, Source
@@ -44,11 +45,19 @@ def load_file(kind: Kind, path: Path, *, now: datetime, options: ReadOptions | N
     except Refusal as refusal:
         raise Refusal(in_order(refusal.problems, source.name)) from None
     upload = Upload.objects.create(
-        kind=kind.name, file_name=source.name[-255:], status=Upload.Status.COMMITTED, received_at=now
+        kind=kind.name,
+        file_name=shown_name(source.name),
+        status=Upload.Status.COMMITTED,
+        received_at=now,
+        committed_at=now,
+        size_bytes=len(source.data),
     )
+    reading = source.reading
+    del source  # Frees the file's bytes.
     outcome = apply_content(kind, SYSTEM, content, upload, now)
+    keep_findings(upload, Findings(reading, outcome=outcome))
     audit.record(SYSTEM, upload, "Loaded from a market folder", now)
-    outcome.notes[:0] = source.reading.notes
+    outcome.notes[:0] = reading.notes
     return outcome
 
 

@@ -1,6 +1,8 @@
 from typing import Self
 
 from django.db import models
+from django.db.models import Q
+from django.urls import reverse
 
 
 class Upload(models.Model):
@@ -20,9 +22,67 @@ class Upload(models.Model):
     user = models.ForeignKey("accounts.User", models.PROTECT, null=True, blank=True, related_name="+")
     status = models.CharField(max_length=10, choices=Status)
     received_at = models.DateTimeField()
+    size_bytes = models.PositiveBigIntegerField(default=0)
+    sha256 = models.CharField("SHA-256", max_length=64, blank=True)
+    in_background = models.BooleanField(default=False)
+    options = models.JSONField(default=dict, blank=True)
+    revision = models.PositiveIntegerField(default=1)
+
+    # The check or commit that is pending.
+    asked_by = models.ForeignKey("accounts.User", models.PROTECT, null=True, blank=True, related_name="+")
+    attempts = models.PositiveSmallIntegerField(default=0)
+    progress_percent = models.PositiveSmallIntegerField(default=0)
+
+    # What the latest one found.
+    reading = models.JSONField(default=dict, blank=True)
+    notes = models.JSONField(default=list, blank=True)
+    new = models.PositiveBigIntegerField(null=True, blank=True)
+    changed = models.PositiveBigIntegerField(null=True, blank=True)
+    unchanged = models.PositiveBigIntegerField(null=True, blank=True)
+    committed_at = models.DateTimeField(null=True, blank=True)
+
+    PENDING = (Status.CHECKING, Status.COMMITTING)
+    OPEN = (Status.CHECKING, Status.REFUSED, Status.PREVIEWED)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["id"], condition=Q(status__in=["CHECKING", "COMMITTING"]), name="pending_uploads")
+        ]
 
     def __str__(self) -> str:
         return self.file_name
+
+    def get_absolute_url(self) -> str:
+        return reverse("imports:detail", args=[self.pk])
+
+    @property
+    def is_pending(self) -> bool:
+        return self.status in self.PENDING
+
+
+class UploadChunk(models.Model):
+    """A piece of the file as it was sent. It is in the database so that web and worker machines share no disk."""
+
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="chunks", db_index=False)
+    position = models.PositiveIntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["upload", "position"], name="one_chunk_at_each_position")]
+
+    def __str__(self) -> str:
+        return f"Piece {self.position + 1} of upload {self.upload_id}"
+
+
+class UploadProblem(models.Model):
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="problems")
+    file = models.TextField()
+    row = models.PositiveIntegerField(null=True, blank=True)
+    column = models.TextField(blank=True)
+    message = models.TextField()
+
+    def __str__(self) -> str:
+        return self.message
 
 
 class VersionedQuerySet(models.QuerySet):

@@ -11,8 +11,10 @@ from prdportal.accounts.models import MEMBER_ROLES, Organization
 from prdportal.accounts.services import save_organization
 from prdportal.errors import Problem, Refusal, refuse_any
 from prdportal.imports import cells, numbers
+from prdportal.imports.grids import Grid
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
+from prdportal.imports.sources import Source
 from prdportal.imports.tables import Column, Row, Table, TableKind
 from prdportal.market.models import LoadArea, Parameter, Zone
 from prdportal.market.parameters import DEFINITIONS
@@ -141,6 +143,13 @@ class Parameters(TableKind):
         Column("effective_from", cells.Date(), "Effective from", ("effective date", "from"), True, "2025-08-01"),
         Column("value", ParameterValue(), "Value", required=True, example="28.50"),
     )
+
+    def grid(self, file: Source) -> Grid:
+        """An export of the Parameters page also lists the defaults, which have no date and are not rows."""
+        grid = super().grid(file)
+        if {"meaning", "inforcetoday", "from"} <= set(grid.keys):
+            grid.frame = grid.frame.filter(grid.cells(grid.keys.index("from")).fill_null("Default") != "Default")
+        return grid
 
     def check(self, table: Table) -> Iterator[Problem]:
         for row in table:
