@@ -1,0 +1,48 @@
+"""Lines 2246 and 1246: what tests earned, and who bears it."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from billing.arithmetic import ZERO
+from billing.groups import by_load, settled
+from billing.groups.base import Finding, Group, OwedPool
+from prdportal.accounts.models import Organization
+from settlements.models import Settlement
+from settlements.prices.selectors import hourly_positions
+
+CHARGE, CREDIT = 1246, 2246
+FIRST_MONTH = date(2023, 6, 1)
+
+
+class LoadResponseTests(Group):
+    name = "test"
+    label = "Load Response Test Reduction"
+    line_items = {CHARGE: label, CREDIT: label}
+    settlement_types = (Settlement.Type.TEST,)
+    rule = (
+        "The hour's test credits of all zones are pooled. The pool is split over each member's real-time load "
+        "in the zones tested in that hour, and each member's real-time exports."
+    )
+
+    def stamps(self) -> dict[date, str]:
+        months = list(settled.confirmed_by_month(Settlement.Type.TEST))
+        positions = hourly_positions([hour for _, _, hours in months for hour in hours])
+        return {
+            month: calculations + by_load.positions_stamp(positions[hour] for hour in hours)
+            for month, calculations, hours in months
+        }
+
+    def owed(self, month: date) -> Iterator[OwedPool]:
+        credits = settled.credits_by_hour(Settlement.Type.TEST, month, CREDIT)
+        positions = hourly_positions(list(credits))
+        members = Organization.objects.in_bulk()
+        for hour, entries in credits.items():
+            pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
+            # An earlier test earned nothing, so it needs no load to charge.
+            if month >= FIRST_MONTH:
+                by_load.charge_by_load(pool, CHARGE, {entry.zone for entry in entries}, positions[hour], members)
+            yield pool
+
+    def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:
+        yield from by_load.missing_load_warnings(pools)
+        yield from settled.unconfirmed_warnings(Settlement.Type.TEST, month)

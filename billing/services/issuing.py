@@ -1,0 +1,103 @@
+"""Proposing, approving and issuing a bill."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.conf import settings
+from django.db import transaction
+
+from billing import deadlines, selectors
+from billing.models import BillingRun, Pool
+from billing.planning import plan_next_bill
+from billing.services.locking import catch_up, lock_run
+from prdportal.accounts import audit, notices
+from prdportal.accounts.actors import SYSTEM, Actor
+from prdportal.accounts.selectors import operator
+from prdportal.errors import Problem, Refusal, Stale, refuse_any
+from prdportal.market.selectors import business_calendar
+
+
+def obstacles(run: BillingRun, now: datetime) -> Iterator[Problem]:
+    """Why a draft that is up to date still cannot go out."""
+    if not deadlines.has_ended(run.month, now):
+        yield Problem(f"{run.month:%B %Y} has not ended. Until then this draft is a preview.")
+    for pool in run.pools.filter(state=Pool.State.BLOCKED):
+        yield from (Problem(f"{pool}: {block.text} {block.remedy}".strip()) for block in pool.findings)
+
+
+def propose_bill(actor: Actor, run: BillingRun, *, revision: int | None = None, now: datetime) -> BillingRun:
+    """Ask another PJM user to approve exactly these figures."""
+    actor.require_pjm()
+    catch_up(now)
+    with transaction.atomic():
+        run = lock_run(run, revision)
+        if run.status == BillingRun.Status.PROPOSED:
+            raise Refusal("This bill is already awaiting approval.")
+        _require_ready(run, now)
+        run.proposed_by, run.proposed_at = actor.user, now
+        _move(actor, run, BillingRun.Status.PROPOSED, "Proposed for issue", now)
+        notices.send(operator().pk, f"The {run} awaits a second person's approval.", run.get_absolute_url(), now)
+    return run
+
+
+@transaction.atomic
+def send_back(actor: Actor, run: BillingRun, *, reason: str, revision: int | None = None, now: datetime) -> BillingRun:
+    actor.require_pjm()
+    run = lock_run(run, revision)
+    if run.status != BillingRun.Status.PROPOSED:
+        raise Refusal("This bill is not awaiting approval.")
+    if not (reason := reason.strip()):
+        raise Refusal("Say what needs another look.", "reason")
+    run.proposed_by, run.proposed_at = None, None
+    _move(actor, run, BillingRun.Status.DRAFT, "Sent back", now, reason)
+    notices.send(operator().pk, f"The {run} was sent back: {reason}", run.get_absolute_url(), now)
+    return run
+
+
+def issue_bill(actor: Actor, run: BillingRun, *, revision: int | None = None, now: datetime) -> BillingRun:
+    """The portal itself needs no second approver: it issues only shadow bills and the demo's history."""
+    actor.require_pjm()
+    catch_up(now)
+    with transaction.atomic():
+        run = lock_run(run, revision)
+        if settings.BILL_NEEDS_SECOND_APPROVER and not actor.is_system:
+            if run.status != BillingRun.Status.PROPOSED:
+                raise Refusal("Issuing takes two people. Propose this bill, for another PJM user to approve.")
+            if run.proposed_by == actor.user:
+                raise Refusal("You proposed this bill, so another PJM user must approve it.")
+        _require_ready(run, now)
+        run.issued_by, run.issued_at = actor.user, now
+        run.payment_due_date = deadlines.payment_due_date(business_calendar(), now)
+        _move(actor, run, BillingRun.Status.ISSUED, "Approved and issued" if run.proposed_at else "Issued", now)
+        _tell_members(actor, run, now)
+    return run
+
+
+def _require_ready(run: BillingRun, now: datetime) -> None:
+    plan = plan_next_bill(run.deferrals)
+    if plan is None or plan.digest != run.digest:
+        raise Stale("This draft is out of date: what it was worked out from has changed. Draft it again.")
+    refuse_any(obstacles(run, now))
+    run.stamps, run.warnings = plan.stamps, list(plan.warnings())
+
+
+def _move(actor: Actor, run: BillingRun, status: str, action: str, now: datetime, reason: str = "") -> None:
+    run.status = status
+    run.revision += 1
+    run.save()
+    audit.record(actor, run, action, now, reason=reason)
+
+
+def _tell_members(actor: Actor, run: BillingRun, now: datetime) -> None:
+    statements = list(selectors.statements(SYSTEM).filter(run=run))
+    audit.record_all(audit.entry(actor, statement, "Issued", now) for statement in statements)
+    notices.send_all(
+        notices.notice(
+            statement.member_id,
+            f"Your statement for {run.month:%B %Y} is issued: {selectors.describe_net(statement.net)}, "
+            f"due {run.payment_due_date}.",
+            statement.get_absolute_url(),
+            now,
+        )
+        for statement in statements
+    )

@@ -1,0 +1,172 @@
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from threading import Barrier
+
+import pytest
+from django.db import DatabaseError, connection, transaction
+
+from billing import planning, services
+from billing.models import BillingRun, Entry, Pool, Statement, StatementLine
+from prdportal.accounts.models import Notice
+from prdportal.errors import NotAllowed, Refusal, Stale
+from prdportal.market.clock import DAY, at_ept
+from tests.billing.builders import HE15, IN_NOVEMBER, IN_OCTOBER, IN_SEPTEMBER, SEPTEMBER, lines
+from tests.people import staff
+
+NOW = IN_SEPTEMBER
+real_commits = pytest.mark.django_db(transaction=True)
+
+
+@pytest.fixture
+def draft(market):
+    market.usual()
+    return market.draft()
+
+
+def test_issuing_takes_a_proposal_and_a_second_person(market, draft):
+    with pytest.raises(Refusal, match="two people"):
+        services.issue_bill(market.approver, draft, now=NOW)
+    services.propose_bill(market.pjm, draft, now=NOW)
+    with pytest.raises(Refusal, match="another PJM user"):
+        services.issue_bill(market.pjm, draft, now=NOW)
+    for actor in (market.lse, staff(market.pjm.organization, "VIEW")):
+        with pytest.raises(NotAllowed):
+            services.issue_bill(actor, draft, now=NOW)
+    run = services.issue_bill(market.approver, draft, now=NOW)
+    # Issued on Wednesday the 3rd.
+    assert (run.status, run.payment_due_date) == ("ISSUED", date(2025, 9, 8))
+    assert run.statements.get(code="LSEA").invoice_number == "20250903201"
+    assert Notice.objects.get(organization=market.lse.organization, text__contains="statement").text == (
+        "Your statement for August 2025 is issued: $30.00 payable to PJM, due 2025-09-08."
+    )
+
+
+def test_a_setting_lets_one_person_issue(market, draft, settings):
+    settings.BILL_NEEDS_SECOND_APPROVER = False
+    assert services.issue_bill(market.pjm, draft, now=NOW).is_issued
+
+
+def test_a_month_that_has_not_ended_is_only_a_preview(market, draft):
+    with pytest.raises(Refusal, match="has not ended"):
+        services.propose_bill(market.pjm, draft, now=at_ept(date(2025, 8, 31), 23, 59))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda market: market.load(LSEA=101), lambda market: market.priced(240), lambda market: market.tested()],
+    ids=["load", "price", "settlement"],
+)
+def test_an_out_of_date_proposal_cannot_be_issued_and_lapses_when_drafted_again(market, draft, change):
+    services.propose_bill(market.pjm, draft, now=NOW)
+    change(market)
+    with pytest.raises(Stale, match="out of date"):
+        services.issue_bill(market.approver, draft, now=NOW)
+    assert market.draft().status == "DRAFT"
+
+
+def test_what_does_not_touch_the_bill_leaves_its_proposal_standing(market, draft):
+    proposed = services.propose_bill(market.pjm, draft, now=NOW)
+    market.load(HE15 + DAY, LSEA=7)
+    market.tested(at_ept(date(2025, 9, 2), 14))
+    assert not planning.is_out_of_date(proposed)
+    assert market.draft().revision == proposed.revision
+    assert services.issue_bill(market.approver, draft, revision=proposed.revision, now=NOW).is_issued
+
+
+def test_the_approver_approves_only_the_figures_that_their_page_showed(market, draft):
+    seen = services.propose_bill(market.pjm, draft, now=NOW).revision
+    market.load(LSEA=300)
+    services.propose_bill(market.pjm, market.draft(), now=NOW)
+    with pytest.raises(Stale):
+        services.issue_bill(market.approver, draft, revision=seen, now=NOW)
+
+
+def test_a_bill_that_is_sent_back_needs_a_new_proposal(market, draft):
+    services.propose_bill(market.pjm, draft, now=NOW)
+    with pytest.raises(Refusal, match="another look"):
+        services.send_back(market.approver, draft, reason="", now=NOW)
+    services.send_back(market.approver, draft, reason="Check LSEB", now=NOW)
+    with pytest.raises(Refusal, match="two people"):
+        services.issue_bill(market.approver, draft, now=NOW)
+
+
+def test_two_bills_issued_on_one_day_share_an_invoice_number(market, draft):
+    first = market.issue(IN_NOVEMBER)
+    market.load(LSEA=300)
+    second = market.issue(IN_NOVEMBER)
+    assert {run.statements.get(code="LSEA").invoice_number for run in (first, second)} == {"20251103201"}
+
+
+@real_commits
+def test_two_people_issuing_at_once_issue_once(market, draft):
+    services.propose_bill(market.pjm, draft, now=NOW)
+    together = Barrier(2)
+
+    def issue(actor):
+        together.wait()
+        try:
+            return services.issue_bill(actor, draft, now=NOW).status
+        except Refusal as refusal:
+            return str(refusal)
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor() as pool:
+        outcomes = set(pool.map(issue, [market.approver, staff(market.pjm.organization)]))
+    assert outcomes == {"ISSUED", "This bill has already been issued."}
+    assert Notice.objects.filter(text__contains="Your statement").count() == 3
+
+
+def refused(message, *statements):
+    with pytest.raises(DatabaseError, match=message), transaction.atomic(), connection.cursor() as cursor:  # noqa: PT012
+        for statement in statements:
+            statement() if callable(statement) else cursor.execute(statement)
+
+
+def copy_of(record, **changes):
+    vars(record).update(changes, id=None)
+    return record.save
+
+
+@real_commits
+def test_the_database_freezes_an_issued_bill(market, draft):
+    before = lines(market.issue())
+    for model in (BillingRun, Statement, StatementLine, Pool, Entry):
+        refused("Cannot", f"UPDATE {model._meta.db_table} SET id = id")
+        refused("Cannot|never changes", f"DELETE FROM {model._meta.db_table}")
+    refused("never changes", copy_of(Statement.objects.first(), member_id=market.edc.organization_id))
+    refused("never changes", copy_of(StatementLine.objects.first(), is_adjustment=True))
+    refused("never changes", copy_of(Pool.objects.first(), scope="another"))
+    refused("never changes", copy_of(Entry.objects.first(), subject="another"))
+    refused("Cannot", copy_of(BillingRun.objects.get(), month=SEPTEMBER))
+    assert lines(draft) == before
+
+
+ISSUE = "UPDATE billing_billingrun SET status = 'ISSUED', "
+ISSUE += "issued_at = now(), payment_due_date = now() WHERE issued_at IS NULL"
+
+
+@real_commits
+def test_the_database_refuses_to_issue_an_unsound_bill(market, draft):
+    refused("unbalanced", "DELETE FROM billing_entry WHERE amount = 30", ISSUE)
+    refused("do not add up", copy_of(StatementLine.objects.first(), is_adjustment=True), ISSUE)
+    refused("blocked", copy_of(Pool.objects.first(), scope="another", state="BLOCKED"), ISSUE)
+    refused("after its month", "UPDATE billing_billingrun SET month = '2025-07-01'", ISSUE)
+    refused("one_open_billing_run", copy_of(BillingRun.objects.get(), month=SEPTEMBER))
+
+
+@real_commits
+def test_the_database_refuses_to_bill_anything_twice(market, draft, monkeypatch):
+    market.issue()
+    market.load(LSEA=300)
+    with monkeypatch.context() as forgetful:
+        forgetful.setattr(planning, "_billed", lambda group, month: {})
+        refused("pool_is_billed_once", lambda: market.draft(IN_OCTOBER))
+        forgetful.setattr(planning, "_billed", lambda group, month: {(HE15, ""): planning.BilledPool(times=1)})
+        refused("twice", lambda: market.issue(IN_OCTOBER))
+    refused(
+        "month order",
+        lambda: market.draft(IN_OCTOBER),
+        "UPDATE billing_billingrun SET month = '2025-07-01' WHERE issued_at IS NULL",
+        ISSUE,
+    )
