@@ -20,7 +20,9 @@ __all__ = ["Grid", "grid_of_records", "heading_key", "read_grid"]
 
 PADDING = " \t\n\r\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u2060\u3000\ufeff"
 CELLS = pl.exclude("row")
-CLOSING_LINE = r"(?i)^(# |end of (report|file|data)|(report )?(generated|exported|printed|downloaded)\b|source:|notes?:)"
+CLOSING_LINE = (
+    r"(?i)^(# |end of (report|file|data)|(report )?(generated|exported|printed|downloaded)\b|source:|notes?:)"
+)
 
 
 class Grid:
