@@ -81,9 +81,6 @@ class Explanation:
         """An LSE that shares a registration could subtract its own load from the total, and so learn another's."""
         if sees_whole(self.actor, self.settlement.registration):
             return True
-        if self.calculation.version.metered_as_whole:
-            enrolled = self.settlement.registration.enrolments.filter(confirmed=True, dates__contains=self.day)
-            return not enrolled.exclude(lse=self.actor.organization_id).exists()
         return {reading.meter_id for reading in self._readings} <= self._own_meters
 
     @cached_property
