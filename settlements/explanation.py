@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from django.db.models import Count
 
 from prdportal.accounts.actors import Actor
-from prdportal.imports.models import Upload
+from prdportal.imports.selectors import uploads
 from prdportal.market.calendars import nerc_holidays
 from prdportal.market.clock import DAY, HOUR, INTERVAL, hour_ending, hours_of
 from prdportal.market.models import Parameter
@@ -171,9 +171,7 @@ class Explanation:
             .annotate(count=Count("pk"), superseded=Count("superseded_at"))
             .order_by("received_at")
         ]
-        visible = Upload.objects.filter(self.actor.party_to("organization")).in_bulk(
-            {source["upload"] for source in sources} - {None}
-        )
+        visible = uploads(self.actor).in_bulk({source["upload"] for source in sources} - {None})
         return [source | {"upload": visible.get(source["upload"])} for source in sources]
 
     @cached_property

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from prdportal.market.clock import INTERVALS_PER_HOUR
-from prdportal.market.money import divide_rounded, from_units, round6
+from prdportal.market.money import divide_rounded, from_units
 
 FIRST_PAID_TEST_DATE = date(2023, 6, 1)
 
@@ -25,11 +25,15 @@ def mwh_per_kwh(loss_factor: Decimal, loss_deration_factor: Decimal) -> Fraction
 
 def reduction(cbl_wh: int, load_wh: int, k: Fraction, intervals: int, alm_kw: Decimal | None = None) -> Reduction:
     """One event hour with this many intervals in the event. Give `alm_kw` only if an ALM window touches it."""
-    relief = Fraction(cbl_wh - load_wh, 1000) * k
+    # Whole numbers over one denominator: a month has many hours, and Fraction's sums are slow.
+    scale = 1000 * k.denominator
+    relief, cap = (cbl_wh - load_wh) * k.numerator, cbl_wh * k.numerator
     if alm_kw:
-        relief -= Fraction(alm_kw) / 1000
-    relief = max(relief, Fraction(0))
-    return Reduction(relief, round6(min(relief * Fraction(INTERVALS_PER_HOUR, intervals), Fraction(cbl_wh, 1000) * k)))
+        alm, alm_scale = alm_kw.as_integer_ratio()
+        relief, cap, scale = relief * alm_scale - alm * k.denominator, cap * alm_scale, scale * alm_scale
+    relief = max(relief, 0)
+    micro_mw = divide_rounded(min(relief * INTERVALS_PER_HOUR, cap * intervals) * 10**6, scale * intervals)
+    return Reduction(Fraction(relief, scale), from_units(micro_mw, 6))
 
 
 def interval_credits(lmps: list[Decimal], distributed_mw: Decimal) -> list[Decimal]:

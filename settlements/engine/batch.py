@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, date
+from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.backends.postgresql.psycopg_any import DateRange
+from django.db.models.functions import Coalesce
 
-from prdportal.market.clock import DAY, day_end, day_start
+from prdportal.market.clock import DAY, day_end, day_start, days_between, hours_of
 from prdportal.market.selectors import parameter_book
 from registrations.models import Enrolment, Version
 from settlements.arithmetic.timetable import Span, Timetable
@@ -35,7 +37,11 @@ class Enrolled(NamedTuple):
 class Terms(NamedTuple):
     """The figures of a registration's version that settle it."""
 
-    version: Version
+    id: int
+    baseline: str
+    loss_factor: Decimal
+    alm_kw: Decimal | None
+    metered_as_whole: bool
     name: str
     zone: str
     """The sub-zone, where there is one, since it may have parameters of its own."""
@@ -58,8 +64,11 @@ class Batch:
         self.registration_meters = registration_meters(list(registration_ids))
         began = min(self.timetables[one.registration_id].first_day_of_run(one.date) for one in settlements)
         meter_ids = [*self.location_meters.values(), *self.registration_meters.values()]
-        self.first_date = began - LOAD_REACH
-        self.loads = read_loads(meter_ids, self.first_date, last)
+        self.loads = read_loads(meter_ids, began - LOAD_REACH, last)
+        self.day_columns = {
+            day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
+            for index, day in enumerate(days_between(began - LOAD_REACH, last))
+        }
         hours = {hour for one in settlements for hour in self.timetables[one.registration_id].event_hours(one.date)}
         self.prices = price_book({terms.pnode_id for terms in self.terms.values()}, hours)
 
@@ -97,12 +106,9 @@ class Batch:
 
     def _read_terms(self, registration_ids: Collection[int]) -> None:
         in_force = {row.version_id for pk in registration_ids for row in self._by_registration.get(pk, ())}
-        self.terms = {
-            version.pk: Terms(
-                version,
-                version.registration.name,
-                version.sub_zone_id or version.registration.zone_id,
-                version.pnode_id or version.registration.zone.pnode_id,
-            )
-            for version in Version.objects.filter(pk__in=in_force).select_related("registration__zone")
-        }
+        rows = Version.objects.filter(pk__in=in_force).values_list(
+            *("pk", "baseline", "loss_factor", "alm_kw", "metered_as_whole", "registration__name"),
+            Coalesce("sub_zone", "registration__zone"),
+            Coalesce("pnode", "registration__zone__pnode"),
+        )
+        self.terms = {row[0]: Terms._make(row) for row in rows}

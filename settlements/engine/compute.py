@@ -67,7 +67,7 @@ def _why_nothing_is_earned(
 
 def _what_is_not_built(settlement: Settlement, terms: Terms) -> list[Finding]:
     unbuilt = [] if settlement.type in BUILT_TYPES else [f"{settlement.type.lower()} events"]
-    unbuilt += [] if terms.version.baseline in METHODS else [f"with the {terms.version.baseline} baseline"]
+    unbuilt += [] if terms.baseline in METHODS else [f"with the {terms.baseline} baseline"]
     return [Finding(Code.NOT_BUILT, f"The portal cannot yet settle {what}.") for what in unbuilt]
 
 
@@ -82,8 +82,8 @@ class _Working:
         self.trace: dict[str, Any] = {"pnode": self.terms.pnode_id, "parameters": {}}
 
     def figures(self, intervals: Intervals) -> Figures | None:
-        version, history = self.terms.version, self.readings.history_on(self.day)
-        baseline = METHODS[version.baseline].baseline(self.readings.site, self.day)
+        terms, history = self.terms, self.readings.history_on(self.day)
+        baseline = METHODS[terms.baseline].baseline(self.readings.site, self.day)
         loads_wh = {hour: load for hour in intervals if (load := history.load_wh(hour)) is not None}
         self._report_missing_load(baseline, [hour for hour in intervals if hour not in loads_wh])
         lmps = self._prices(intervals)
@@ -100,10 +100,10 @@ class _Working:
         }
         only = self.enrolled[0] if len(self.enrolled) == 1 else None
         return Figures(
-            version_id=version.pk,
+            version_id=terms.id,
             account=only.account if only else "",
             customer_name=only.customer_name if only else self.terms.name,
-            baseline=version.baseline,
+            baseline=terms.baseline,
             trace=self.trace,
             meter_day_ids=sorted(self.readings.meter_day_ids),
             price_ids=sorted(self.price_ids),
@@ -111,18 +111,18 @@ class _Working:
         )
 
     def _hour(self, hour: datetime, cbl_wh: int, load_wh: int, intervals: list[int], lmps: list[Decimal]) -> Hour:
-        version, deration = self.terms.version, self._parameter("loss_deration_factor").normalize()
-        alm_kw = version.alm_kw if hour in self.readings.site.timetable.alm_hours else None
+        terms, deration = self.terms, self._parameter("loss_deration_factor").normalize()
+        alm_kw = terms.alm_kw if hour in self.readings.site.timetable.alm_hours else None
         if alm_kw:
             self.trace.setdefault("alm_hours", []).append(hour.isoformat())
-        k = credits.mwh_per_kwh(version.loss_factor, deration)
+        k = credits.mwh_per_kwh(terms.loss_factor, deration)
         relief_mwh, distributed_mw = credits.reduction(cbl_wh, load_wh, k, len(intervals), alm_kw)
         amounts = credits.interval_credits(lmps, distributed_mw)
         return Hour(
             hour_beginning_at=hour,
             cbl_kwh=from_units(cbl_wh, 3),
             load_kwh=from_units(load_wh, 3),
-            loss_factor=version.loss_factor,
+            loss_factor=terms.loss_factor,
             loss_deration_factor=deration,
             relief_mwh=round3(relief_mwh),
             distributed_mw=distributed_mw,

@@ -58,7 +58,7 @@ class Readings:
     def meters_on(self, day: date) -> list[tuple[str, int | None]]:
         """Each meter's name and ID. One that has never had a reading has no ID."""
         registration_id, enrolled = self._settlement.registration_id, self._enrolled(day)
-        if self._batch.terms[enrolled[0].version_id].version.metered_as_whole:
+        if self._batch.terms[enrolled[0].version_id].metered_as_whole:
             name = f"registration {registration_id} (metered as a whole)"
             return [(name, self._batch.registration_meters.get(registration_id))]
         return [(f"account {row.account}", self._batch.location_meters.get(row.location_id)) for row in enrolled]
@@ -106,9 +106,9 @@ class Readings:
         return reading.load_wh
 
     def _now(self, meter_id: int, day: date) -> Reading:
-        loads, hours = self._batch.loads, hours_of(day)
-        row, column = loads.row(meter_id), loads.column(hours[0])
-        load_wh = loads.wh[row, column : column + len(hours)].tolist()
+        loads, (day_index, columns) = self._batch.loads, self._batch.day_columns[day]
+        row = loads.row(meter_id)
+        load_wh = loads.wh[row, columns].tolist()
         if MISSING in load_wh:
             load_wh = [None if value == MISSING else value for value in load_wh]
-        return Reading(int(loads.ids[row, (day - self._batch.first_date).days]), load_wh)
+        return Reading(loads.ids.item(row, day_index), load_wh)

@@ -5,13 +5,15 @@ from collections.abc import Collection, Iterable
 from datetime import datetime
 from typing import Any
 
+from django.db import connection
+
 from prdportal.bulk import copy_rows, reserve_ids
 from settlements.engine.results import Figures, Hour
 from settlements.models import Calculation, SettledHour, Settlement
 
 FIGURES = ("version_id", "account", "customer_name", "credit", "baseline", "load_digest", "digest")
 CHANGING = (
-    *("status", "revision", "latest", "submitted", "confirmed", "findings"),
+    *("status", "revision", "latest_id", "submitted_id", "confirmed_id", "findings"),
     *("round", "opens_at", "out_of_date", "submit_by_date", "admitted_late"),
 )
 
@@ -56,8 +58,15 @@ class NewCalculations:
 
 
 def save_settlements(settlements: Collection[Settlement]) -> None:
-    """They are locked and exist already. An upsert is many times faster than `bulk_update`."""
-    Settlement.objects.bulk_create(settlements, update_conflicts=True, unique_fields=["pk"], update_fields=CHANGING)
+    """They are locked and exist already. One statement over JSON is many times faster than `bulk_update`."""
+    table = Settlement._meta.db_table
+    rows = [{name: getattr(settlement, name) for name in ("id", *CHANGING)} for settlement in settlements]
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"UPDATE {table} AS old SET {', '.join(f'{name} = new.{name}' for name in CHANGING)}"
+            f" FROM json_populate_recordset(NULL::{table}, %s) AS new WHERE old.id = new.id",
+            [json.dumps(rows, default=str)],
+        )
 
 
 def _plain(value: Any) -> Any:

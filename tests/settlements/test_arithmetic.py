@@ -154,6 +154,7 @@ def test_overlapping_events_count_each_interval_once_and_alm_is_no_event():
         (400, 1, None, "0.1", "0.5"),
         (600, 12, None, "0", "0"),
         (400, 12, 30, "0.07", "0.07"),
+        (400, 6, Decimal("0.5"), "0.0995", "0.199"),
         (400, 12, 130, "0", "0"),
     ],
 )
