@@ -38,8 +38,8 @@ class RegistrationFilter(FilterSet):
         named = Q(customer_name__icontains=text)
         enrolled = selectors.enrolments(self.actor).filter(named | Q(location__account=text))
         listed = selectors.listed_locations(self.actor).filter(named | Q(account=text))
-        matches = Q(shown_name__icontains=text) | Q(pk__in=enrolled.values("registration"))
-        matches |= Q(pk__in=listed.values("version__registration"))
+        with_location = enrolled.values("registration").union(listed.values("version__registration"))
+        matches = Q(pk__in=with_location) | Q(self.actor.party_to("provider", "edc"), name__icontains=text)
         return found.filter(matches | Q(pk=int(text)) if text.isdecimal() and len(text) <= LONGEST_ID else matches)
 
     def in_force_on(self, found: QuerySet[Registration], name: str, day: date) -> QuerySet[Registration]:

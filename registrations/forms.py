@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from django import forms
+from django.utils.html import format_html
 
 from prdportal.accounts.models import Role
 from prdportal.accounts.selectors import members
@@ -26,6 +27,16 @@ def yes_no(label: str, help_text: str = "", required: bool = False) -> forms.Typ
         required=required,
         widget=forms.RadioSelect,
     )
+
+
+def pnode_field() -> forms.IntegerField:
+    help_text = "Events are paid at this node's price. Blank means the zone's own."
+    return forms.IntegerField(label="Pnode ID", required=False, min_value=1, max_value=2**63 - 1, help_text=help_text)
+
+
+def mark_needed(field: forms.Field) -> None:
+    """Needed to submit, but not to save a draft."""
+    field.label = format_html('{}<span class="asteriskField">*</span>', field.label)
 
 
 def plain(value: Any) -> Any:
@@ -58,7 +69,7 @@ class StepForm(ActionForm):
             if draft and name in terms.TERMS:
                 self.initial[name] = plain(terms.raw(draft, name))
             if name in self.needed:
-                field.label = f"{field.label}*"
+                mark_needed(field)
 
     def rows(self) -> list[tuple[forms.BoundField, str]]:
         return [(field, self.shown_when.get(field.name, "")) for field in self.visible_fields()]
@@ -152,6 +163,7 @@ class MeteringForm(StepForm):
     weather_sensitive = yes_no("Is the load weather sensitive?")
     weather_station = term("weather_station", "For weather-sensitive load, such as KPHL.")
     loss_factor = term("loss_factor", "Losses of 4.35% are 1.0435. Blank means 1. The EDC checks it.")
+    suggested_pnode_id = pnode_field()
     offer_price = term("offer_price")
     shutdown_cost_summer = term("shutdown_cost_summer")
     shutdown_cost_winter = term("shutdown_cost_winter")
@@ -165,6 +177,11 @@ class MeteringForm(StepForm):
         field: Any = self.fields["baseline"]
         kept = {self.draft.baseline: self.draft.baseline} if self.draft else {}
         field.choices = list((kept | hooks.OFFERED_BASELINES).items())
+        # The pnode is the EDC's to give, and an EDC does not review its own registrations.
+        if self.draft and self.draft.registration.provider_id == self.draft.registration.edc_id:
+            self.initial["suggested_pnode_id"] = self.draft.suggested_pnode_id
+        else:
+            del self.fields["suggested_pnode_id"]
 
     def clean_loss_factor(self) -> Decimal:
         return Decimal(1) if self.cleaned_data["loss_factor"] is None else self.cleaned_data["loss_factor"]
@@ -192,7 +209,7 @@ class LocationForm(forms.Form):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for name in ("account", "customer_name", "lse", "reduction_kw"):
-            self.fields[name].label = f"{self.fields[name].label}*"
+            mark_needed(self.fields[name])
 
 
 class LocationFileForm(forms.Form):
@@ -243,12 +260,7 @@ class LseAnswerForm(AnswerForm):
 
 
 class EdcAnswerForm(LseAnswerForm):
-    pnode_id = forms.IntegerField(
-        label="Pnode ID",
-        required=False,
-        min_value=1,
-        help_text="Blank means the zone's own. Events are paid at this node's price.",
-    )
+    pnode_id = pnode_field()
     loss_factor = term("loss_factor", required=True)
 
     field_order = ["pnode_id", "loss_factor", *LseAnswerForm.field_order]

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any
 
-from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, When
+from django.db.models import Case, Exists, F, Func, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
 
 from prdportal.accounts.actors import Actor
@@ -26,7 +26,9 @@ def registrations(actor: Actor) -> QuerySet[Registration]:
     whole = actor.party_to("provider", "edc")
     enrolled = Enrolment.objects.filter(registration=OuterRef("pk"), lse=actor.organization_id)
     listed = _named_to(actor).filter(version__registration=OuterRef("pk"))
-    own_name = Coalesce(*(Subquery(rows.order_by("-pk").values("customer_name")[:1]) for rows in (enrolled, listed)))
+    # An aggregate keeps to the registration's index, where a first row may be sought through the whole table.
+    first_name = Func("customer_name", function="MIN")
+    own_name = Coalesce(*(Subquery(rows.values(first_name=first_name)) for rows in (enrolled, listed)))
     return found.filter(whole | Exists(enrolled) | Exists(listed)).annotate(
         shown_name=Case(When(whole, then=F("name")), default=own_name)
     )

@@ -58,6 +58,7 @@ WHOLE_TERMS = (
     "generator_fuel",
     "no_permit_reason",
 )
+BLANK_MEANS = {"terminate_date": "No end", "pnode": "The zone's own"}
 
 
 class TermChange(NamedTuple):
@@ -88,7 +89,7 @@ def shown(version: Version, name: str) -> str:
         return "Yes" if value else "No"
     if isinstance(value, Decimal):
         return f"{value.normalize():,f}"
-    return "" if value is None else str(value)
+    return BLANK_MEANS.get(name, "") if value is None else str(value)
 
 
 def differing(old: Version, new: Version, names: Iterable[str] = TERMS) -> list[str]:

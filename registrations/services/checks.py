@@ -72,7 +72,7 @@ class Market:
         if version.sub_zone_id and self.parents.get(version.sub_zone_id) != zone:
             yield "sub_zone", f"{version.sub_zone_id} is not a sub-zone of {zone}."
         if (home := self.pnode_zones.get(version.suggested_pnode_id or 0)) and zone not in (home, self.parents[home]):
-            yield "suggested_pnode", f"Pnode {version.suggested_pnode_id} is in zone {home}, not {zone}."
+            yield "suggested_pnode_id", f"Pnode {version.suggested_pnode_id} is in zone {home}, not {zone}."
 
     def offered(self, filing: Filing) -> Iterator[Finding]:
         """An amendment may keep a program or a baseline that came with loaded history."""

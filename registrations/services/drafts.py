@@ -88,7 +88,7 @@ def save_locations(
     action = (
         f"Saved {counted(len(listings), 'location')}" if listings else f"Removed {counted(len(remove), 'location')}"
     )
-    _edited(actor, draft, f"{action} in the draft", now)
+    _edited(actor, draft, f"{action} (draft)", now)
 
 
 @transaction.atomic
@@ -176,7 +176,7 @@ def copy(actor: Actor, registration: Registration, *, now: datetime, with_locati
     source, tomorrow = original.current, operating_day(now) + DAY
     assert source
     draft = _with_terms_of(source)
-    draft.name, draft.suggested_pnode_id = "", source.pnode_id or source.suggested_pnode_id
+    draft.name = ""
     follows = original.last_date + DAY if with_locations and original.last_date else source.effective_date
     draft.effective_date = max(follows, tomorrow)
     if draft.terminate_date and draft.terminate_date < draft.effective_date:
@@ -192,8 +192,10 @@ def copy(actor: Actor, registration: Registration, *, now: datetime, with_locati
 
 
 def _with_terms_of(source: Version) -> Version:
-    fields = [field for field in Version._meta.fields if field.name in (*terms.TERMS, "suggested_pnode")]
-    return Version(**{field.attname: getattr(source, field.attname) for field in fields})
+    fields = [field for field in Version._meta.fields if field.name in terms.TERMS]
+    version = Version(**{field.attname: getattr(source, field.attname) for field in fields})
+    version.suggested_pnode_id = source.pnode_id or source.suggested_pnode_id
+    return version
 
 
 def _listings_to_reuse(source: Version, now: datetime, copied: Registration | None = None) -> list[Listing]:

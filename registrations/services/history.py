@@ -71,6 +71,8 @@ def _mark_confirmed(filing: Filing, now: datetime) -> None:
     version.weather_sensitive = bool(version.weather_sensitive)
     if version.in_alm is None:
         version.in_alm = version.alm_excludes_energy = bool(version.alm_kw)
+    if version.in_alm and not version.alm_provider:
+        version.alm_provider = "Not given"
     if version.minutes_to_reduce is None:
         version.minutes_to_reduce = HARMLESS_MINUTES_TO_REDUCE
 

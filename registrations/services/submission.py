@@ -63,10 +63,10 @@ def submit(actor: Actor, registration: Registration, *, now: datetime, revision:
     version = filing.version
     require_provider(actor, [filing])
     _check(actor, [filing], now)
+    _mark_submitted(filing, now)
     reviewed = needs_review(filing, today)
     if not reviewed and version.amends and not terms.differing(version.amends, version):
         raise Refusal("Nothing has changed. Change something, or discard this draft.")
-    _mark_submitted(filing, now)
     version.save()
     if not version.amends:
         Registration.objects.filter(pk=registration.pk).update(name=name_of(filing))
@@ -170,7 +170,7 @@ def _mark_submitted(filing: Filing, now: datetime) -> None:
     # The revision rises with every change, so it gives each round a number that no earlier one had.
     version.status, version.submitted_at, version.rounds = Status.PENDING, now, [registration.revision]
     if registration.provider_id == registration.edc_id:
-        version.pnode_id = version.suggested_pnode_id or version.pnode_id
+        version.pnode_id = version.suggested_pnode_id
 
 
 def _ask_or_confirm(filings: Sequence[Filing], now: datetime, only: Collection[int] | None = None) -> None:

@@ -85,4 +85,4 @@ ALL = (*MARKET_FOLDER, *FORM_TERMS, LEAVING)
 _RENAMED = {"start_date": "effective_date", "end_date": "terminate_date", "sub_zone": "sub_zone_id"}
 TERM_FIELDS = {column.name: _RENAMED.get(column.name, column.name) for column in (*MARKET_TERMS, *FORM_TERMS)}
 """The attribute of `Version` that each column fills."""
-COLUMN_OF = {field: name for name, field in TERM_FIELDS.items()} | {"suggested_pnode": "pnode_id"}
+COLUMN_OF = {field: name for name, field in TERM_FIELDS.items()} | {"suggested_pnode_id": "pnode_id"}

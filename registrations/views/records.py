@@ -50,6 +50,7 @@ class RegistrationList(ListPage):
     def buttons(self) -> Iterator[Link]:
         if self.actor.can_provide and self.actor.can_act:
             yield Link("New registration", reverse("registrations:new"), primary=True)
+            yield Link("Upload a spreadsheet", reverse("imports:new", args=["registrations"]))
 
 
 class LocationList(ListPage):

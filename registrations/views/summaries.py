@@ -24,12 +24,11 @@ def visible_terms(actor: Actor, version: Version) -> list[str]:
 def of_version(actor: Actor, version: Version) -> dict[str, Any]:
     """For templates/registrations/terms.html."""
     registration = version.registration
-    stand_ins = {"pnode": f"The zone's own, {registration.zone.pnode}", "terminate_date": "No end"}
     skipped = () if version.in_alm else ("alm_excludes_energy",)
     answers = [
         (terms.label(name), text)
         for name in visible_terms(actor, version)
-        if name not in skipped and (text := terms.shown(version, name) or stand_ins.get(name))
+        if name not in skipped and (text := terms.shown(version, name))
     ]
     return {
         "version": version,

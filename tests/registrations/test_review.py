@@ -92,6 +92,10 @@ def test_a_provider_does_not_review_itself(db):
     registration = submitted_registration(utility, utility, utility, accounts=["1"], pnode_id=48819)
     assert days(registration) == [("1", 1, "2025-08-05", None)]
     assert registration.current.pnode_id == 48819
+    drafts.revise(utility, registration, now=aug(5))
+    drafts.save_terms(utility, registration, {"suggested_pnode_id": 48820}, now=aug(5))
+    submission.submit(utility, registration, now=aug(5))
+    assert selectors.enrolled_on(utility, date(2025, 8, 6)).get().version.pnode_id == 48820
 
 
 @pytest.mark.parametrize("terms", [{"metering": "OTHER"}, GENERATOR | {"no_permit_reason": "Exempt."}, {}])
