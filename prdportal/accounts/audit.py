@@ -1,5 +1,6 @@
 """The audit trail. Services write it in the same transaction as the change, so bulk writes cannot skip it."""
 
+import json
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
@@ -9,6 +10,7 @@ from django.db.models import Model, Q, QuerySet
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import AuditEntry
+from prdportal.bulk import copy_rows
 
 Changes = Mapping[str, tuple[Any, Any]]
 
@@ -42,7 +44,10 @@ def record(actor: Actor, subject: Model, action: str, now: datetime, **details: 
 
 
 def record_all(entries: Iterable[AuditEntry]) -> None:
-    AuditEntry.objects.bulk_create(entries, batch_size=2000)
+    columns = ("subject_type", "subject_id", "action", "at", "user_id", "organization_id", "reason", "audience")
+    # Read to the end first: no other query can run during a COPY.
+    if rows := [(*(getattr(one, name) for name in columns), json.dumps(one.changes)) for one in entries]:
+        copy_rows(AuditEntry, (*columns, "changes"), rows)
 
 
 def differences(old: Model | None, new: Model, fields: Iterable[str]) -> dict[str, tuple[Any, Any]]:
