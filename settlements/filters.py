@@ -33,7 +33,13 @@ class EventFilter(FilterSet):
 
 class ParticipationFilter(FilterSet):
     q = SearchFilter("registration__name", "registration__id", "registration__provider__code")
-    waiting = django_filters.BooleanFilter("acknowledged_at", lookup_expr="isnull", label="Yet to acknowledge")
+    waiting = django_filters.TypedChoiceFilter(
+        "acknowledged_at",
+        lookup_expr="isnull",
+        label="Acknowledged",
+        choices=[("0", "Yes"), ("1", "Not yet")],
+        coerce=lambda value: value == "1",
+    )
 
 
 class SettlementFilter(FilterSet):

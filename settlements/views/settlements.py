@@ -50,7 +50,7 @@ class SettlementList(ListPage):
 
     def buttons(self) -> Iterator[Link]:
         if self.may_submit and (ready := selectors.ready_to_submit(self.actor, operating_day(self.now)).count()):
-            yield Link(f"Submit all {ready:,} that are ready", reverse("settlements:submit_all"), primary=True)
+            yield Link(f"Submit all that are ready ({ready:,})", reverse("settlements:submit_all"), primary=True)
 
     def post(self, request: HttpRequest) -> HttpResponse:
         self.actor.require_acting()
@@ -97,7 +97,7 @@ class SettlementPage(OfSettlement):
             yield self._link("Dispute to PJM", "dispute")
         if self.actor.is_pjm and self.actor.can_act and submission.is_late(settlement, self.now):
             yield self._link("Admit late", "admit")
-        if settlement.submitted_id and self.in_full:
+        if self.in_full and (settlement.confirmed_id or (settlement.submitted_id and settlement.status == Status.VOID)):
             yield Link("Where it was billed", reverse("billing:settlement", args=[settlement.pk]))
 
     def content(self) -> dict[str, Any]:

@@ -123,6 +123,8 @@ def test_schedule_acknowledge_and_cancel(pjm, csp, rival, edc, lse, other_lse):
     assert "2025-08-20 14:00 EPT" in text(csp, url("events") + "?show=unacknowledged&first=2025-08-20")
     signed_in(rival).post(url("acknowledge", event))
     assert "Awaiting acknowledgement" in text(pjm, url("event", event))
+    assert "THEIRS" not in text(pjm, url("event", event) + "?waiting=1")
+    assert "OURS" not in text(pjm, url("event", event) + "?waiting=0")
     page = text(csp, url("event", event) + "?q=Customer")
     assert "OURS" in page
     assert "THEIRS" not in page
