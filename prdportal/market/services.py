@@ -1,6 +1,6 @@
 """Changes to reference data that have consequences. Plain rows are saved with `audit.save_audited`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
 
 from django.db import transaction
@@ -14,7 +14,7 @@ from prdportal.market.parameters import DEFINITIONS
 
 # Apps that this one may not import add their reactions from their `portal` modules.
 AFTER_HOLIDAY_CHANGE: list[Callable[[Actor, datetime], None]] = []
-AFTER_PARAMETER_CHANGE: list[Callable[[Actor, Parameter, datetime], object]] = []
+AFTER_PARAMETER_CHANGE: list[Callable[[Actor, Parameter, datetime], Iterable[str]]] = []
 
 
 @transaction.atomic
@@ -49,8 +49,12 @@ def set_parameter(
     value: str,
     now: datetime,
     upload: Upload | None = None,
+    notes: list[str] | None = None,
 ) -> Parameter:
-    """Add a dated row. One for the same name, zone and date is superseded, unless it says the same."""
+    """Add a dated row. One for the same name, zone and date is superseded, unless it says the same.
+
+    What the change moves is added to `notes`.
+    """
     actor.require_pjm()
     if name not in DEFINITIONS:
         raise Refusal(f"'{name}' is not a parameter. The parameters are: {', '.join(DEFINITIONS)}.", "name")
@@ -67,8 +71,9 @@ def set_parameter(
         _supersede(actor, old, now)
     new = Parameter.objects.create(**key, value=value.strip(), upload=upload, received_at=now)
     audit.record(actor, new, "Set", now, changes={"value": (old.value if old else None, new.value)})
-    for react in AFTER_PARAMETER_CHANGE:
-        react(actor, new, now)
+    moved = [note for react in AFTER_PARAMETER_CHANGE for note in react(actor, new, now)]
+    if notes is not None:
+        notes += moved
     return new
 
 

@@ -41,8 +41,8 @@ def put_prices(lmp, start_at=None, end_at=None, now=NEXT_MORNING, minutes=5):
     return store_prices(SYSTEM, [PriceRow(PECO_PNODE, "RT", minutes, at, Decimal(lmp)) for at in moments], now=now)
 
 
-def put_parameter(name, value, zone=None, now=NEXT_MORNING):
-    return set_parameter(SYSTEM, name=name, zone=zone, effective_from=date(2025, 6, 1), value=value, now=now)
+def put_parameter(name, value, zone=None, now=NEXT_MORNING, **options):
+    return set_parameter(SYSTEM, name=name, zone=zone, effective_from=date(2025, 6, 1), value=value, now=now, **options)
 
 
 def call_test(pjm, *registrations, start_at=None, end_at=None, now=NEXT_MORNING):

@@ -128,7 +128,8 @@ def test_readings_changed_during_review_are_not_confirmed_with_it(pending, edc, 
 
 def test_pjms_inputs_move_confirmed_figures_at_once(confirmed, pjm):
     assert "was confirmed, $84.00; becomes confirmed, $168.00" in " ".join(put_prices(240).notes)
-    put_parameter("loss_deration_factor", "0.5")
+    put_parameter("loss_deration_factor", "0.5", notes=(notes := []))
+    assert "becomes confirmed, $84.00" in notes[0]
     assert state(confirmed) == ("CONFIRMED", 84, 84)
     row = put_parameter("loss_deration_factor", "0.75")
     assert state(confirmed) == ("CONFIRMED", 42, 42)
