@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from prdportal.accounts.actors import Actor
+from prdportal.accounts.models import Organization
 from prdportal.accounts.selectors import members_by_code
 from prdportal.errors import refuse_any
 from prdportal.imports.matching import account_hint, without_zeros
@@ -25,12 +26,12 @@ class Directory:
         self.actor, self.chosen = actor, chosen
         accounts = {text for name in names for text in (name.account, name.account.partition("/")[2])}
         self.locations: dict[str, list[Location]] = defaultdict(list)
-        for location in rights.writable_locations(actor).filter(account__in=accounts).select_related("edc"):
+        for location in rights.writable_locations(actor).filter(account__in=accounts):
             self.locations[location.account].append(location)
         numbers = {number for name in names if (number := _registration_id(name))}
         self.wholes = rights.writable_registrations(actor).in_bulk(numbers)
         self.enrolled: dict[int, set[Location]] = defaultdict(set)
-        for enrolment in rights.own_enrolments(actor).filter(registration__in=numbers).select_related("location__edc"):
+        for enrolment in rights.own_enrolments(actor).filter(registration__in=numbers).select_related("location"):
             self.enrolled[enrolment.registration_id].add(enrolment.location)
 
     def candidates(self, name: Named) -> Sequence[Metered]:
@@ -47,15 +48,16 @@ class Directory:
         elif self.chosen.partition("/")[2] == account:
             edc = edc or self.chosen.partition("/")[0]
         found = self.locations.get(account, [])
-        if edc:
-            found = [place for place in found if edc.upper() in (place.edc.code.upper(), place.edc.name.upper())] or (
-                found if name.edc and len(found) == 1 and edc.upper() not in self.member_codes else []
-            )
+        # A file's EDC column may hold a name that is not a member's code. That cannot narrow the choice.
+        if member := self.members.get(edc.upper()):
+            found = [place for place in found if place.edc_id == member.pk]
+        elif account != name.account:
+            return []
         return [place for place in found if place in self.enrolled[number]] or found
 
     @cached_property
-    def member_codes(self) -> set[str]:
-        return set(members_by_code())
+    def members(self) -> dict[str, Organization]:
+        return members_by_code()
 
     @cached_property
     def by_digits(self) -> dict[str, list[str]]:

@@ -25,12 +25,3 @@ def with_lengths(days: pl.DataFrame) -> pl.DataFrame:
 
 def count_readings() -> pl.Expr:
     return pl.sum_horizontal(pl.col(HOURS).is_not_null())
-
-
-def array_literal() -> pl.Expr:
-    """The hours as PostgreSQL writes an array. Needs `length`."""
-    cells = [pl.col(name).cast(pl.String).fill_null("NULL") for name in HOURS]
-    last = [pl.when(pl.col("length") > index).then(cells[index]) for index in (23, 24)]
-    return pl.format(
-        "{}{}{}", pl.lit("{"), pl.concat_str(*cells[:23], *last, separator=",", ignore_nulls=True), pl.lit("}")
-    )

@@ -1,19 +1,16 @@
 """Stored load, read for many meters at once. These reads take no actor: the caller has decided who may see what."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 
 import numpy as np
-import polars as pl
-from django.db import connection
 from numpy.typing import NDArray
 
 from prdportal.market import clock
-from settlements.metering.days import HOURS
-from settlements.metering.models import Meter, MeterDay
+from settlements.metering.models import Meter
+from settlements.metering.storage import MISSING, read_days
 
-MISSING = np.iinfo(np.int64).min
 ROWS_AT_ONCE = 100_000
 
 
@@ -24,26 +21,6 @@ def location_meters(location_ids: Iterable[int]) -> dict[int, int]:
 
 def registration_meters(registration_ids: Iterable[int]) -> dict[int, int]:
     return dict(Meter.objects.filter(registration__in=list(registration_ids)).values_list("registration", "pk"))
-
-
-def current_days(meter_ids: Collection[int], first_date: date, last_date: date) -> pl.DataFrame:
-    """Columns `id`, `meter`, `date` and the hours."""
-    with connection.cursor() as cursor:
-        # Arrays come as text, which polars splits many times faster than the driver builds lists.
-        cursor.execute(
-            f"SELECT id, meter_id, date - '1970-01-01', array_to_string(load_wh, ',', '')"
-            f" FROM {MeterDay._meta.db_table}"
-            " WHERE superseded_at IS NULL AND meter_id = ANY(%s::bigint[]) AND date BETWEEN %s AND %s",
-            [list(meter_ids), first_date, last_date],
-        )
-        schema = {"id": pl.Int64, "meter": pl.Int64, "date": pl.Int32, "hours": pl.String}
-        rows = pl.DataFrame(cursor.fetchall(), schema, orient="row")
-    hours = pl.col("hours").str.split_exact(",", len(HOURS) - 1).struct.rename_fields(HOURS)
-    return (
-        rows.with_columns(hours, pl.col("date").cast(pl.Date))
-        .unnest("hours")
-        .with_columns(pl.col(HOURS).cast(pl.Int64, strict=False))
-    )
 
 
 @dataclass(frozen=True)
@@ -110,11 +87,11 @@ def read_loads(meter_ids: Iterable[int | None], first_date: date, last_date: dat
     ids = np.zeros((len(meters) + 1, len(lengths)), np.int64)
     step = max(1, ROWS_AT_ONCE // len(lengths))
     for start in range(0, len(meters), step):
-        found = current_days(meters[start : start + step], first_date, last_date)
+        found, hours = read_days(meters[start : start + step], first_date, last_date)
         rows = np.searchsorted(meters, found["meter"].to_numpy())
         days = (found["date"] - first_date).dt.total_days().to_numpy()
         ids[rows, days] = found["id"].to_numpy()
-        for index, name in enumerate(HOURS):
-            given = found[name].is_not_null().to_numpy()
-            wh[rows[given], starts[days[given]] + index] = found[name].drop_nulls().to_numpy()
+        for length in set(lengths.tolist()):
+            alike = lengths[days] == length
+            wh[rows[alike, None], starts[days[alike], None] + np.arange(length)] = hours[alike, :length]
     return Loads(first_date, last_date, {meter_id: row for row, meter_id in enumerate(meters)}, wh, ids)

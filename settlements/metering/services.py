@@ -17,9 +17,10 @@ from prdportal.market import clock
 from prdportal.wording import counted
 from registrations.models import Location, Registration
 from settlements.metering import rights
-from settlements.metering.days import HOURS, MAX_WH, array_literal, count_readings, with_lengths
-from settlements.metering.loads import ROWS_AT_ONCE, current_days
+from settlements.metering.days import HOURS, MAX_WH, count_readings
+from settlements.metering.loads import ROWS_AT_ONCE
 from settlements.metering.models import Meter, MeterDay
+from settlements.metering.storage import copy_days, current_days
 
 Metered = Location | Registration
 
@@ -114,8 +115,11 @@ def _lock_meters(actor: Actor, sources: Sequence[Metered]) -> list[Meter]:
         or rights.writable_registrations(actor).filter(pk__in=wholes).count() < len(wholes)
     ):
         raise NotAllowed("You can store meter data only for your own registrations.")
-    wanted = [Meter(location_id=pk) for pk in sorted(locations)] + [Meter(registration_id=pk) for pk in sorted(wholes)]
-    Meter.objects.bulk_create(wanted, batch_size=5000, ignore_conflicts=True)
+    with connection.cursor() as cursor:
+        for column, ids in (("location_id", locations), ("registration_id", wholes)):
+            if ids:
+                insert = f"INSERT INTO {Meter._meta.db_table} ({column}) SELECT unnest(%s::bigint[])"
+                cursor.execute(f"{insert} ON CONFLICT DO NOTHING", [sorted(ids)])
     found = Meter.objects.filter(Q(location__in=locations) | Q(registration__in=wholes))
     meters = {(meter.location_id, meter.registration_id): meter for meter in found.order_by("pk").select_for_update()}
     return [meters[(source.pk, None) if isinstance(source, Location) else (None, source.pk)] for source in sources]
@@ -151,17 +155,7 @@ def _write(days: pl.DataFrame, upload: Upload | None, now: datetime) -> None:
         return
     if replaced := days["id"].drop_nulls().to_list():
         MeterDay.objects.filter(pk__in=replaced).update(superseded_at=now)
-    rows = with_lengths(days).select(
-        "meter",
-        "date",
-        load_wh=array_literal(),
-        upload=pl.lit(upload.pk if upload else None, pl.Int64),
-        received_at=pl.lit(now.isoformat()),
-    )
-    text = rows.write_csv(include_header=False, separator="\t", quote_style="never", null_value=r"\N")
-    statement = f"COPY {MeterDay._meta.db_table} (meter_id, date, load_wh, upload_id, received_at) FROM STDIN"
-    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
-        copy.write(text)
+    copy_days(days, upload.pk if upload else None, now)
 
 
 def _announce(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import polars as pl
@@ -90,27 +90,30 @@ def _coverage(readings: Readings) -> Iterator[str]:
     calendar = days.select(pl.col("date").unique()).with_columns(
         start=pl.col("date").cast(pl.Datetime("ms")).dt.replace_time_zone(clock.EPT.key).dt.epoch("s") // 3600
     )
+    holes = [pl.when(pl.col(hour).is_null() & (pl.col("low") < index)).then(index) for index, hour in enumerate(HOURS)]
     spans = (
-        days.select("source", "date", count=count_readings(), low=pl.coalesce(given), high=pl.coalesce(given[::-1]))
+        days.with_columns(low=pl.coalesce(given))
+        .select("source", "date", "low", count=count_readings(), high=pl.coalesce(given[::-1]), hole=pl.coalesce(holes))
         .join(calendar, on="date")
-        .select("source", "count", "date", first=pl.col("start") + pl.col("low"), last=pl.col("start") + pl.col("high"))
+        .with_columns(pl.col("low", "high", "hole") + pl.col("start"))
         .sort("source", "date")
+        .with_columns(resumes=pl.when(pl.col("source") == pl.col("source").shift()).then(pl.col("high").shift() + 1))
     )
-    within = pl.col("last") - pl.col("first") + 1 - pl.col("count")
-    before = (pl.col("first") - pl.col("last").shift().over("source") - 1).fill_null(0)
+    begins = pl.coalesce("resumes", "low")
     gaps = (
-        spans.with_columns(missing=within + before)
+        spans.with_columns(missing=pl.col("high") - begins + 1 - pl.col("count"))
         .filter(pl.col("missing") > 0)
         .group_by("source", maintain_order=True)
-        .agg(pl.sum("missing"), pl.first("date"))
+        .agg(pl.sum("missing"), pl.when(begins < pl.col("low")).then(begins).otherwise("hole").first().alias("hour"))
     )
     yield (
         f"{counted(int(spans['count'].sum()), 'hour')} of {counted(spans['source'].n_unique(), 'meter')},"
         f" {rights.describe_days(*days.select(first=pl.min('date'), last=pl.max('date')).row(0))}"
         f"{'.' if len(gaps) else ', with no gaps.'}"
     )
-    for source, missing, day in gaps.head(MOST_GAPS_NAMED).iter_rows():
-        yield f"Gap: {readings.names[source].label} lacks {counted(missing, 'hour')}, first on or just before {day}."
+    for source, missing, hour in gaps.head(MOST_GAPS_NAMED).iter_rows():
+        first = clock.describe_hour(datetime.fromtimestamp(hour * 3600, UTC))
+        yield f"Gap: {readings.names[source].label} lacks {counted(missing, 'hour')}, from {first}."
     if len(gaps) > MOST_GAPS_NAMED:
         rest = gaps.slice(MOST_GAPS_NAMED)
         yield f"Gaps: {counted(len(rest), 'other meter')} lack {counted(int(rest['missing'].sum()), 'hour')} in all."

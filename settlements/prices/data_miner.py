@@ -8,7 +8,6 @@ from decimal import Decimal
 
 import polars as pl
 
-from prdportal.errors import Refusal
 from prdportal.imports import cells
 from prdportal.imports.grids import Grid, grid_of_records, read_grid
 from prdportal.imports.repeated_hour import second_passes
@@ -40,10 +39,11 @@ def read_prices(file: Source) -> list[PriceRow]:
     }
     if not lmp_columns:
         if grid.find("market") is None:
-            raise Refusal([file.problem("There is no total_lmp_rt or total_lmp_da column to take the prices from.")])
+            file.refuse("There is no total_lmp_rt or total_lmp_da column to take the prices from.")
         lmp_columns[None] = _column(grid, "lmp", "LMP ($/MWh)")
-    off_the_hour = any(wall.minute for wall in grid.parse(time_column, cells.WallTime(), required=True).values())
-    grid.refuse_problems()
+    off_the_hour = any(wall.minute for wall in grid.parse(time_column, cells.WallTime()).values())
+    # Bad times are reported below, in the rows that are kept.
+    grid.problems.clear()
     _keep_current(grid)
 
     pnodes = grid.values(pnode_column, PNODE_ID, required=True)
@@ -62,6 +62,8 @@ def read_prices(file: Source) -> list[PriceRow]:
     grid.refuse_problems()
     for market, minutes in sorted({(row.market, row.minutes) for row in rows}):
         file.note(f"Read as {'five-minute' if minutes == 5 else 'hourly'} {Market(market).label.lower()} prices.")
+    if not rows:
+        file.refuse("There are no prices in this file.")
     _note_blanks(file, len(grid) * len(lmp_columns) - len(rows), "price")
     return rows
 
@@ -85,6 +87,8 @@ def read_area_loads(file: Source) -> list[AreaLoadRow]:
     columns = zip(zones, areas, moments, grid.values(mw_column, FIGURE), grid.rows, strict=True)
     grid.refuse_problems()
     rows = [AreaLoadRow(zone, area, at, mwh, row, file.name) for zone, area, at, mwh, row in columns if mwh is not None]
+    if not rows:
+        file.refuse("There is no load of any zone in this file.")
     _note_blanks(file, len(grid) - len(rows), "load")
     return rows
 
@@ -120,12 +124,12 @@ def _grid(file: Source, is_header: Callable[[list[str]], int], expected: str) ->
         document = json.loads(file.utf8(), parse_float=Decimal, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
         message = f"This JSON is broken or cut short ({error.msg}, line {error.lineno}). Download it again."
-        raise Refusal([file.problem(message)]) from None
+        file.refuse(message)
     except (RecursionError, ValueError, ArithmeticError):
-        raise Refusal([file.problem("This JSON is not as Data Miner gives it.")]) from None
+        file.refuse("This JSON is not as Data Miner gives it.")
     records = document.get("items") if isinstance(document, dict) else document
     if not records or not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise Refusal([file.problem(f"This JSON has no `items`: a list of records with {expected}.")])
+        file.refuse(f"This JSON has no `items`: a list of records with {expected}.")
     total = document.get("totalRows") if isinstance(document, dict) else None
     if isinstance(total, int) and total > len(records):
         file.note(f"This is one page of Data Miner's answer: {len(records):,} of {total:,} rows. Upload the rest too.")
@@ -135,7 +139,7 @@ def _grid(file: Source, is_header: Callable[[list[str]], int], expected: str) ->
 
 def _column(grid: Grid, name: str, *aliases: str) -> int:
     if (index := grid.find(name, *aliases)) is None:
-        raise Refusal([grid.file.problem(f"There is no {name} column. Download the file with that field.")])
+        grid.file.refuse(f"There is no {name} column. Download the file with that field.")
     return index
 
 

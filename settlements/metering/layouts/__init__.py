@@ -23,6 +23,8 @@ def _read_file(file: Source) -> Readings:
     if file.format == "xml":
         return read_green_button(file)
     if file.format == "json":
-        raise Refusal([file.problem("Meter data cannot be JSON. Upload a table, or Green Button XML.")])
+        file.refuse("Meter data cannot be JSON. Upload a table, or Green Button XML.")
     grid = read_grid(file, headings.header_score, expected=EXPECTED)
+    if not len(grid):
+        file.refuse("There are headings but no readings below them.")
     return read_day_rows(grid) if headings.is_day_rows(grid.keys) else read_timed_rows(grid)

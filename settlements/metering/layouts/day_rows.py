@@ -22,7 +22,7 @@ Places = tuple[int, ...]
 def read_day_rows(grid: Grid) -> Readings:
     file, columns = grid.file, _hour_columns(grid)
     if (date_column := grid.find(*headings.DATE)) is None:
-        raise Refusal([file.problem("Day rows need a Date column.")])
+        file.refuse("Day rows need a Date column.")
     file.note("Read as day rows: a row for each account and day.")
     names, sources = row_names(grid)
     days = require_plausible(grid, date_column, grid.parse(date_column, cells.Date(), required=True))
@@ -64,7 +64,7 @@ def _hour_columns(grid: Grid) -> dict[int, int]:
             message = f"This is the same hour as column {grid.headings[columns[place]]}. Keep one of them."
             raise Refusal([grid.problem(message, grid.header_row, index)])
     if any(key in ("he0", "he00", "hour0", "hour00", "hr0", "hr00") for key in grid.keys):
-        raise Refusal([grid.file.problem("Hours are named by their end, so head them HE1 to HE24, with no hour 0.")])
+        grid.file.refuse("Hours are named by their end, so head them HE1 to HE24, with no hour 0.")
     return columns
 
 
@@ -102,7 +102,7 @@ def _in_market_days(local_days: pl.DataFrame, grid: Grid) -> pl.DataFrame:
     grid.file.note(f"Days and hours are read in {zone.key} time.")
     starts = {day: int(_midnight(day, zone).timestamp()) // 60 for day in local_days["date"].unique()}
     if any(start % 60 for start in starts.values()):
-        raise Refusal([grid.file.problem(f"Hours in {zone.key} do not line up with the market's hours.")])
+        grid.file.refuse(f"Hours in {zone.key} do not line up with the market's hours.")
     start = pl.col("date").replace_strict(starts, return_dtype=pl.Int64)
     parts = [local_days.clear()]
     for batch in local_days.iter_slices(100_000):

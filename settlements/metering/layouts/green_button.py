@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import NoReturn
 from xml.etree.ElementTree import Element, ParseError
 
 import polars as pl
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from prdportal.errors import Refusal
 from prdportal.imports.sources import Source
 from prdportal.market.money import to_units
 from prdportal.wording import counted
@@ -45,7 +43,7 @@ def read_green_button(file: Source) -> Readings:
     entries = list(_entries(file))
     types = {entry.link("self"): entry.reading_type for entry in entries if entry.reading_type is not None}
     if not types:
-        _refuse(file, "This file has no ReadingType, so its unit is unknown. Download the full Green Button file.")
+        file.refuse("This file has no ReadingType, so its unit is unknown. Download the full Green Button file.")
     owners = {
         address: entry
         for entry in entries
@@ -65,7 +63,7 @@ def read_green_button(file: Source) -> Readings:
         else:
             skipped += len(block.readings)
     if not any(flows.values()):
-        _refuse(file, "No ReadingType here is electric energy in Wh, at intervals of 5, 15, 30 or 60 minutes.")
+        file.refuse("No ReadingType here is electric energy in Wh, at intervals of 5, 15, 30 or 60 minutes.")
     file.note("Read as Green Button, in the unit of each block's ReadingType. A row is a reading's place in the file.")
     if skipped:
         file.note(f"Skipped, as not electric energy by the hour or less: {counted(skipped, 'reading')}.")
@@ -96,10 +94,6 @@ def _net_hours(flows: dict[str, pl.DataFrame]) -> tuple[pl.DataFrame, int]:
         both = both.with_columns(pl.col("minutes") // running).join(net.select(hour), on="at", how="anti")
         net = pl.concat([net, both.select(net.columns)], how="vertical_relaxed")
     return intervals.whole_hours(net)
-
-
-def _refuse(file: Source, message: str, row: int | None = None) -> NoReturn:
-    raise Refusal([file.problem(message, row=row)])
 
 
 def _name(element: Element) -> str:
@@ -135,9 +129,9 @@ def _entries(file: Source) -> Iterator[Entry]:
                 entry = Entry()
                 element.clear()
     except DefusedXmlException:
-        _refuse(file, "This XML declares entities, which are not accepted. Upload the file as the utility gave it.")
+        file.refuse("This XML declares entities, which are not accepted. Upload the file as the utility gave it.")
     except ParseError as error:
-        _refuse(file, f"This XML is broken or cut short ({error}). Download it again.")
+        file.refuse(f"This XML is broken or cut short ({error}). Download it again.")
 
 
 def _type_of(file: Source, block: Entry, owners: dict[str, Entry], types: dict[str, dict[str, str]]) -> dict[str, str]:
@@ -155,7 +149,7 @@ def _type_of(file: Source, block: Entry, owners: dict[str, Entry], types: dict[s
     if len(types) == 1 and not any("ReadingType/" in address for address in related):
         return next(iter(types.values()))
     message = "These readings link to no ReadingType in this file, so their unit is unknown. Download the full file."
-    _refuse(file, message, block.readings[0][0])
+    file.refuse(message, row=block.readings[0][0])
 
 
 def _is_electric_energy(reading_type: dict[str, str]) -> bool:
@@ -179,11 +173,11 @@ def _rows(file: Source, block: Entry, reading_type: dict[str, str]) -> Iterator[
             if not (SPAN[0] <= at < SPAN[1] and abs(power) <= 12 and abs(amount) < 10**14 and amount.adjusted() > -30):
                 raise ValueError
         except (ValueError, ArithmeticError):
-            _refuse(
-                file, "This reading's start, duration, value or multiplier is missing or is not a usable number.", row
+            file.refuse(
+                "This reading's start, duration, value or multiplier is missing or is not a usable number.", row=row
             )
         if seconds > 3600:
             continue
         if seconds not in [60 * length for length in intervals.LENGTHS] or at % seconds:
-            _refuse(file, "An interval must last 5, 15, 30 or 60 minutes, and fit within the hour.", row)
+            file.refuse("An interval must last 5, 15, 30 or 60 minutes, and fit within the hour.", row=row)
         yield 0, at // 60, seconds // 60, row, sign * to_units(amount.scaleb(power) * intervals.PER_WATT_HOUR, 0)

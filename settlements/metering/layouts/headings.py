@@ -4,6 +4,8 @@ import re
 from typing import NamedTuple
 
 ACCOUNT = ("account", "Account Number", "Account No", "Account ID", "Acct", "EDC Account Number", "EDC Account")
+METER = ("Meter", "Meter ID", "Meter Number")
+"""These name the account only where nothing else does."""
 REGISTRATION = ("registration", "Registration ID", "Registration Number")
 UNIT = ("uom", "Unit", "Units", "Unit of Measure")
 DATE = ("date", "Operating Day", "Day", "Usage Date", "Read Date", "Start Date", "Date (EPT)")
@@ -16,10 +18,9 @@ _TIME = re.compile(
     r"|start(?:ing)?|begin(?:ning)?|end(?:ing)?|he|est|edt|cst|cdt|cpt|et|ct|eastern|central)+"
 )
 _TIME_WORD = re.compile(r"date|time|interval|hour|period|start|begin|end|\Ahe\Z|\Autc\Z")
-_VALUE = re.compile(
-    r"(?:(?:net|metered|meter|hourly|interval|electric|total)?"
-    r"(?:usage|value|load|reading|energy|demand|consumption|power|quantity))?(?P<unit>[km]?wh|[km]w)?(?:usage|value)?"
-)
+_VALUE_WORDS = "usage|value|load|reading|energy|demand|consumption|power|quantity"
+_OTHER_WORDS = "net|metered|meter|hourly|interval|electric|total|delivered|mean|average|avg|in"
+_VALUE = re.compile(rf"(?:{_VALUE_WORDS}|{_OTHER_WORDS})*?(?P<unit>[km]?wh|[km]w)?(?:{_VALUE_WORDS}|{_OTHER_WORDS})*")
 _TIME_ZONES = {"utc": "UTC", "gmt": "UTC", "ept": "America/New_York", "cpt": "America/Chicago"}
 
 
@@ -41,7 +42,7 @@ def is_day_rows(keys: list[str]) -> bool:
 
 
 def time_heading(key: str) -> TimeHeading | None:
-    if not (_TIME.fullmatch(key) and _TIME_WORD.search(key)) or key == "interval":
+    if len(key) > 60 or not (_TIME.fullmatch(key) and _TIME_WORD.search(key)) or key == "interval":
         return None
     zone = next((zone for word, zone in _TIME_ZONES.items() if key.endswith(word) or key.startswith(word)), None)
     return TimeHeading("end" in key or key == "he", zone)
@@ -49,8 +50,10 @@ def time_heading(key: str) -> TimeHeading | None:
 
 def value_unit(key: str) -> str | None:
     """The unit that a column of values names, "" if it names none, and None for any other column."""
-    match = _VALUE.fullmatch(key) if key else None
-    return (match["unit"] or "") if match else None
+    match = _VALUE.fullmatch(key) if len(key) < 60 else None
+    if not match:
+        return None
+    return match["unit"] or ("" if re.search(_VALUE_WORDS, key) else None)
 
 
 def header_score(keys: list[str]) -> int:
@@ -60,6 +63,7 @@ def header_score(keys: list[str]) -> int:
     times = sum(time_heading(key) is not None for key in keys)
     filled = sum(map(bool, keys))
     if not times or filled < 2:
-        return 0
+        # A data frame saved with its index has no heading over its times.
+        return int(filled > 0 and not keys[0])
     has_time = any(time_heading(key) and not key.endswith(("date", "period")) for key in keys)
     return 200 * has_time + 200 * any(value_unit(key) is not None for key in keys) + min(filled, 100)

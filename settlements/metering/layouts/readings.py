@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from prdportal.errors import Problem, Refusal, refuse_any
+from prdportal.errors import Problem, refuse_any
 from prdportal.imports import cells
 from prdportal.imports.grids import Grid, heading_key
 from prdportal.imports.sources import Source
@@ -54,8 +54,9 @@ class Readings:
         days = self.days.with_columns(name="source", source=targets.gather(self.days["source"]))
         if targets.has_nulls():
             days = days.drop_nulls("source")
-        repeated = days.select("source", "date").is_duplicated()
-        if repeated.any():
+        day_keys = days["source"] * 2**20 + days["date"].to_physical()
+        if day_keys.n_unique() < len(days):
+            repeated = day_keys.is_duplicated()
             repeats = days.filter(repeated)
             self._refuse_conflicts(repeats)
             once = repeats.group_by("source", "date").agg(pl.all().drop_nulls().first()).select(days.columns)
@@ -106,7 +107,7 @@ def unnamed_account(file: Source, titled: str = "") -> Named:
     try:
         account = ACCOUNT.parse(titled or file.options.account or file.stem, cells.Style())
     except ValueError as error:
-        raise Refusal([file.problem(str(error), "Account")]) from None
+        file.refuse(str(error), "Account")
     if not titled:
         origin = "as chosen" if file.options.account else "after the file's name"
         file.note(f"The file names no account, so it is read as account {account}, {origin}.")
@@ -121,7 +122,9 @@ def titled_account(grid: Grid) -> str:
 def row_names(grid: Grid) -> tuple[list[Named], pl.Series]:
     """The meters that the rows name, and each row's index among them."""
     found = {
-        "account": grid.find(*headings.ACCOUNT),
+        "account": grid.find(
+            *headings.ACCOUNT, *(() if titled_account(grid) or grid.file.options.account else headings.METER)
+        ),
         "registration": grid.find(*headings.REGISTRATION),
         "edc": grid.find("edc"),
     }
@@ -136,10 +139,13 @@ def row_names(grid: Grid) -> tuple[list[Named], pl.Series]:
     grid.report(column, nameless, "Give the account that this row is for.")
     accounts = {} if found["account"] is None else grid.parse(column, ACCOUNT)
     texts = texts.fill_null("").with_columns(row=grid.rows)
-    distinct = texts.unique(list(found), keep="first", maintain_order=True)
+    # A meter's rows usually come together, so only the first of each run is looked up.
+    runs = texts.select(pl.struct(list(found)).rle_id()).to_series()
+    starts = texts.filter(runs.is_first_distinct())
+    distinct = starts.unique(list(found), keep="first", maintain_order=True)
     names = [
         Named(accounts.get(account, ""), registration, edc, grid.file.name, row, grid.headings[column])
         for account, registration, edc, row in distinct.iter_rows()
     ]
-    indexes = texts.join(distinct.drop("row").with_row_index("source"), on=list(found), maintain_order="left")
-    return names, indexes["source"].cast(pl.Int64)
+    indexes = starts.join(distinct.drop("row").with_row_index("source"), on=list(found), maintain_order="left")
+    return names, indexes["source"].cast(pl.Int64).gather(runs)

@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from prdportal.errors import Refusal
 from prdportal.imports import cells
 from prdportal.imports.grids import Grid, heading_key
 from prdportal.imports.repeated_hour import second_passes
@@ -35,13 +34,15 @@ class TimeColumns:
 
 def time_columns(grid: Grid) -> TimeColumns:
     found = {index: heading for index, key in enumerate(grid.keys) if (heading := headings.time_heading(key))}
+    if not found and not grid.keys[0]:
+        return TimeColumns(0, None, None, False, grid.file.options.tz, frozenset([0]))
     dates = [index for index in found if grid.keys[index] in map(heading_key, headings.DATE)]
     # UTC is preferred where there is a choice, as it has no repeated hour.
     times = sorted(
         found.keys() - {*dates} - {_place(grid, "enddate")}, key=lambda i: (found[i].ends, found[i].zone != "UTC", i)
     )
     if (index := grid.find("time", grid.headings[(times or list(found))[0]]) if found else grid.find("time")) is None:
-        raise Refusal([grid.file.problem("There is no column of times. Head it Time, or Interval Ending.")])
+        grid.file.refuse("There is no column of times. Head it Time, or Interval Ending.")
     heading = found.get(index, headings.TimeHeading(False, None))
     end = next((other for other in times if found[other] == (True, heading.zone) and not heading.ends), None)
     date = next((other for other in dates if other != index), None)
@@ -67,6 +68,8 @@ def placed_rows(grid: Grid, columns: TimeColumns, sources: pl.Series, filled: pl
         f"Times {which} their intervals" + ("." if rows["has_offset"].all() else f", and are read as {zone}.")
     )
     if rows["wall"].n_unique() > 1 and (rows["wall"] % MINUTES_A_DAY == 0).all():
+        if not grid.cells(columns.time).str.contains(":").any():
+            grid.file.refuse("These are dates with no times. Daily totals cannot be used: give interval readings.")
         grid.file.note("Every time is midnight, so each value is read as one hour. Daily totals cannot be used.")
     back = pl.col("minutes") if columns.ends else pl.lit(0)
     grid.refuse_problems()

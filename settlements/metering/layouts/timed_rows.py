@@ -4,7 +4,6 @@ import re
 
 import polars as pl
 
-from prdportal.errors import Refusal
 from prdportal.imports.grids import Grid, heading_key
 from prdportal.wording import counted, listed
 from settlements.metering.layouts import headings, intervals, units
@@ -26,7 +25,7 @@ def read_timed_rows(grid: Grid) -> Readings:
     if value is None and grid.find(*headings.ACCOUNT) is None and grid.find(*headings.REGISTRATION) is None:
         return _account_columns(grid, times)
     if value is None:
-        raise Refusal([grid.file.problem("There is no column of values. Head it with its unit, such as kWh or kW.")])
+        grid.file.refuse("There is no column of values. Head it with its unit, such as kWh or kW.")
     return _interval_rows(grid, times, value)
 
 
@@ -36,9 +35,7 @@ def _one_of(grid: Grid, values: list[int]) -> int:
     energy = [index for index, unit in named.items() if unit.endswith("h")]
     if len(energy) != 1:
         choices = listed([grid.headings[index] for index in values])
-        raise Refusal(
-            [grid.file.problem(f"More than one column could hold the readings: {choices}. Keep or choose one.")]
-        )
+        grid.file.refuse(f"More than one column could hold the readings: {choices}. Keep or choose one.")
     grid.file.note(f"The readings are taken from column {grid.headings[energy[0]]}.")
     return energy[0]
 
@@ -85,7 +82,7 @@ def _account_columns(grid: Grid, times: TimeColumns) -> Readings:
         columns.append((units.fine_values(grid, index), own_unit))
     grid.refuse_problems()
     if not names:
-        raise Refusal([grid.file.problem("There are times but no readings. Add a column for each account.")])
+        grid.file.refuse("There are times but no readings. Add a column for each account.")
     filled = pl.select(pl.any_horizontal(values.is_not_null() for values, _ in columns)).to_series()
     rows = placed_rows(grid, times, pl.zeros(len(grid), pl.Int64, eager=True), filled).with_columns(row=grid.rows)
     stated = units.row_units(grid) if any(unit is None for _, unit in columns) else None

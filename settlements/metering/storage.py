@@ -1,0 +1,89 @@
+"""Meter days to and from PostgreSQL in its binary format, which neither side has to parse as text."""
+
+from collections.abc import Collection, Iterator
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+from django.db import connection
+from numpy.typing import NDArray
+
+from settlements.metering.days import HOURS, with_lengths
+from settlements.metering.models import MeterDay
+
+TABLE = MeterDay._meta.db_table
+MISSING = np.iinfo(np.int64).min
+POSTGRES_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+HEADER, TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
+BIGINT_OID = 20
+# Each value follows its size in bytes. A null has size -1 and no value.
+BIGINT = np.dtype([("size", ">i4"), ("value", ">i8")])
+
+
+def copy_days(days: pl.DataFrame, upload_id: int | None, received_at: datetime) -> None:
+    """Write a table of `meter`, `date` and the hours as new rows."""
+    stamps = {"received_at": (received_at - POSTGRES_EPOCH) // timedelta(microseconds=1)}
+    stamps |= {"upload_id": upload_id} if upload_id else {}
+    statement = f"COPY {TABLE} (meter_id, date, {', '.join(stamps)}, load_wh) FROM STDIN (FORMAT binary)"
+    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
+        copy.write(HEADER)
+        for (length,), alike in with_lengths(days).partition_by("length", as_dict=True).items():
+            for chunk in _encoded(alike, HOURS[:length], list(stamps.values())):
+                copy.write(chunk)
+        copy.write(TRAILER)
+
+
+def _encoded(days: pl.DataFrame, hours: list[str], stamps: list[int]) -> Iterator[memoryview]:
+    layout = [
+        ("fields", ">i2"),
+        ("meter", BIGINT),
+        ("date", ">i4", 2),
+        ("stamps", BIGINT, (len(stamps),)),
+        ("array", ">i4", 6),
+        ("hours", BIGINT, len(hours)),
+    ]
+    for batch in days.iter_slices(5000):
+        wh = batch.select(pl.col(hours).fill_null(MISSING)).to_numpy()
+        nulls = wh == MISSING
+        rows = np.empty(len(batch), layout)
+        rows["fields"] = 3 + len(stamps)
+        rows["meter"]["size"], rows["meter"]["value"] = 8, batch["meter"].to_numpy()
+        rows["date"][:, 0], rows["date"][:, 1] = 4, (batch["date"] - POSTGRES_EPOCH.date()).dt.total_days().to_numpy()
+        rows["stamps"]["size"], rows["stamps"]["value"] = 8, stamps
+        # Size, dimensions, flags, element type, length and first subscript.
+        rows["array"] = (20 + 12 * len(hours), 1, 0, BIGINT_OID, len(hours), 1)
+        rows["array"][:, 0] -= 8 * nulls.sum(axis=1, dtype=np.int32)
+        rows["hours"]["size"], rows["hours"]["value"] = np.where(nulls, -1, 8), wh
+        kept = np.ones((len(rows), rows.itemsize // 2), np.bool_)
+        row, hour = nulls.nonzero()
+        first_word = kept.shape[1] - 6 * (len(hours) - hour) + 2
+        kept[row[:, None], first_word[:, None] + np.arange(4)] = False
+        yield memoryview(rows.view(np.uint16)[kept.ravel()]).cast("B")
+
+
+def read_days(meter_ids: Collection[int], first_date: date, last_date: date) -> tuple[pl.DataFrame, NDArray[np.int64]]:
+    """The current days as `id`, `meter` and `date`; and 25 hours for each, with `MISSING` where there is no reading."""
+    # With nulls replaced and short days padded, every row is the same size, so NumPy can read them all as they lie.
+    missing = "%(missing)s::bigint"
+    hours = f"(array_replace(load_wh, NULL, {missing}) || ARRAY[{missing}, {missing}])[1:{len(HOURS)}]"
+    query = (
+        f"SELECT string_agg(int8send(id) || int8send(meter_id) || date_send(date) || array_send({hours}), '')"
+        f" FROM {TABLE} WHERE superseded_at IS NULL AND meter_id = ANY(%(meters)s::bigint[])"
+        " AND date BETWEEN %(first)s AND %(last)s GROUP BY meter_id"
+    )
+    values = {"missing": str(MISSING), "meters": list(meter_ids), "first": first_date, "last": last_date}
+    with connection.cursor() as cursor:
+        cursor.execute(query, values)
+        data = b"".join(row[0] for row in cursor.fetchall())
+    layout = [("id", ">i8"), ("meter", ">i8"), ("date", ">i4"), ("array", ">i4", 5), ("hours", BIGINT, len(HOURS))]
+    rows = np.frombuffer(data, layout)
+    keys = pl.DataFrame({name: rows[name].astype(np.int64) for name in ("id", "meter", "date")})
+    days = (pl.col("date") + (POSTGRES_EPOCH.date() - date(1970, 1, 1)).days).cast(pl.Int32).cast(pl.Date)
+    return keys.with_columns(days), rows["hours"]["value"].astype(np.int64)
+
+
+def current_days(meter_ids: Collection[int], first_date: date, last_date: date) -> pl.DataFrame:
+    """As a table of days, with `id` and `meter`."""
+    keys, wh = read_days(meter_ids, first_date, last_date)
+    hours = pl.from_numpy(wh, HOURS, orient="row")
+    return keys.hstack(hours.select(pl.when(pl.all() != MISSING).then(pl.all())))
