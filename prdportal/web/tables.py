@@ -6,7 +6,7 @@ from typing import Any
 
 import django_tables2 as tables
 
-from prdportal.market.clock import describe_moment
+from prdportal.market.clock import EPT, describe_moment
 from prdportal.templatetags.portal import badge, number
 from prdportal.wording import dollars
 
@@ -34,6 +34,14 @@ class MomentColumn(tables.Column):
 
     def render(self, value: datetime) -> str:
         return describe_moment(value)
+
+    def value(self, value: datetime | None) -> str | None:
+        """The long day's repeated hour says EDT or EST, so that an export can be uploaded again."""
+        if value is None:
+            return None
+        local = value.astimezone(EPT)
+        is_repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+        return f"{local:%Y-%m-%d %H:%M %Z}" if is_repeated else describe_moment(value)
 
 
 class DayColumn(tables.Column):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -33,7 +34,7 @@ def copy_days(days: pl.DataFrame, upload_id: int | None, received_at: datetime) 
         copy.write(TRAILER)
 
 
-def _encoded(days: pl.DataFrame, hours: list[str], stamps: list[int]) -> Iterator[memoryview]:
+def _encoded(days: pl.DataFrame, hours: list[str], stamps: list[int]) -> Iterator[bytes]:
     layout = [
         ("fields", ">i2"),
         ("meter", BIGINT),
@@ -58,7 +59,7 @@ def _encoded(days: pl.DataFrame, hours: list[str], stamps: list[int]) -> Iterato
         row, hour = nulls.nonzero()
         first_word = kept.shape[1] - 6 * (len(hours) - hour) + 2
         kept[row[:, None], first_word[:, None] + np.arange(4)] = False
-        yield memoryview(rows.view(np.uint16)[kept.ravel()]).cast("B")
+        yield rows.view(np.uint16)[kept.ravel()].tobytes()
 
 
 def read_days(meter_ids: Collection[int], first_date: date, last_date: date) -> tuple[pl.DataFrame, NDArray[np.int64]]:
@@ -71,7 +72,12 @@ def read_days(meter_ids: Collection[int], first_date: date, last_date: date) -> 
         f" FROM {TABLE} WHERE superseded_at IS NULL AND meter_id = ANY(%(meters)s::bigint[])"
         " AND date BETWEEN %(first)s AND %(last)s GROUP BY meter_id"
     )
-    values = {"missing": str(MISSING), "meters": list(meter_ids), "first": first_date, "last": last_date}
+    values: dict[str, Any] = {
+        "missing": str(MISSING),
+        "meters": list(meter_ids),
+        "first": first_date,
+        "last": last_date,
+    }
     with connection.cursor() as cursor:
         cursor.execute(query, values)
         data = b"".join(row[0] for row in cursor.fetchall())

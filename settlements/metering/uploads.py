@@ -10,10 +10,11 @@ import polars as pl
 from prdportal.accounts.actors import Actor
 from prdportal.imports.kinds import Kind, Outcome
 from prdportal.imports.models import Upload
-from prdportal.imports.sources import Source
+from prdportal.imports.sources import ReadOptions, Source
 from prdportal.market import clock
 from prdportal.market.money import from_units
 from prdportal.wording import counted
+from registrations.models import Location
 from settlements.metering import rights
 from settlements.metering.accounts import find_metered
 from settlements.metering.days import HOURS, count_readings
@@ -29,7 +30,7 @@ MOST_GAPS_NAMED = 10
 @dataclass(frozen=True)
 class MeterFile:
     readings: Readings
-    chosen_account: str
+    options: ReadOptions
 
 
 class MeterUpload(Kind[MeterFile]):
@@ -58,7 +59,7 @@ class MeterUpload(Kind[MeterFile]):
         readings = Readings([first[name] for name in names], days)
         for note in _coverage(readings):
             source.note(note)
-        return MeterFile(readings, source.options.account)
+        return MeterFile(readings, source.options)
 
     def normalized(self, content: MeterFile) -> Iterator[Sequence[Any]]:
         names = content.readings.names
@@ -74,9 +75,13 @@ class MeterUpload(Kind[MeterFile]):
         yield ["", "", "0012345", "2025-08-12", "kWh", *["450.5"] * 24, ""]
 
     def apply(self, actor: Actor, content: MeterFile, upload: Upload, now: datetime) -> Outcome:
-        found, notes = find_metered(actor, content.readings.names, content.chosen_account)
+        found, notes = find_metered(actor, content.readings.names, content.options.account)
         sources, days = content.readings.merged(found)
         outcome = store_day_table(actor, sources, days, now=now, upload=upload)
+        central = rights.own_enrolments(actor).filter(registration__zone__in=CENTRAL_ZONES)
+        locations = [source for source in sources if isinstance(source, Location)]
+        if not actor.is_system and content.options.tz == clock.EPT and central.filter(location__in=locations).exists():
+            notes.append("Some accounts are in COMED. If the file's times are Central, with no offset, choose Central.")
         outcome.notes[:0] = notes
         return outcome
 

@@ -172,6 +172,7 @@ def test_refusals_name_their_cause(text, cause):
         "Account,Time,Load_MW\n0042,2025-08-12 14:00,0.005\n",
         "Account,Time (EPT),Interval usage delivered (Wh)\n0042,2025-08-12 14:00,5000\n",
         "Start Date,2025-08-01,End Date,2025-08-31\nTimestamp,0042 (Wh)\n2025-08-12 14:00,5000\n",
+        "Time (Central),0042,Checked by\n2025-08-12 13:00,5,Example staff\n",
         ",0042\n2025-08-12 14:00,5\n",
         "Account Number: 0042\nTYPE,DATE,START TIME,END TIME,USAGE,UNITS\nElectric usage,2025-08-12,14:00,14:29,2,kWh\n"
         "Electric usage,2025-08-12,14:30,14:59,3,kWh\nNatural gas usage,2025-08-12,00:00,23:59,1,therms\n",
@@ -252,7 +253,8 @@ def feed(*channels):
             for minute, (length, value) in readings.items()
         )
         entries += [
-            f'<link rel="up" href="MR/{number}/IntervalBlock"/><content><IntervalBlock>{block}</IntervalBlock></content>',
+            f'<link rel="up" href="MR/{number}/IntervalBlock"/>'
+            f"<content><IntervalBlock>{block}</IntervalBlock></content>",
             f'<link rel="self" href="MR/{number}"/><link rel="related" href="ReadingType/{number}"/>'
             "<content><MeterReading/></content>",
             f'<link rel="self" href="ReadingType/{number}"/><content><ReadingType>{kind}</ReadingType></content>',

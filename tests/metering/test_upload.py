@@ -76,7 +76,9 @@ def test_a_registration_metered_as_a_whole_is_named_by_its_id(csp, rival, edc, l
 
 
 def test_central_time_is_suggested_for_comed(csp, rival, edc, lse):
-    confirmed_registration(csp, member("EDCC", "EDC", zones=["COMED"]), lse, zone="COMED")
+    confirmed_registration(csp, member("EDCC", "EDC", zones=["COMED"]), lse, zone="COMED", accounts=["5"])
     confirmed_registration(rival, edc, lse)
     assert KINDS["meter"].suggested_options(csp) == {"time_zone": "America/Chicago"}
     assert KINDS["meter"].suggested_options(rival) == {}
+    assert "choose Central" in commit(csp, "meter", readings("5")).notes[0]
+    assert commit(csp, "meter", readings("5"), time_zone="America/Chicago").notes == []

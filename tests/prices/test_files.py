@@ -13,14 +13,15 @@ from tests.people import signed_in, staff
 RT = "datetime_beginning_utc,pnode_id,total_lmp_rt,row_is_current\n"
 FILES = {
     "prices": "datetime_beginning_ept,pnode_id,total_lmp_rt,total_lmp_da\n11/2/25 1:00,1,-4.5,8\n11/2/25 1:00,1,6,9\n",
-    "load": "datetime_beginning_ept,zone,load_area,mw\n11/2/25 1:00,PE,PE,5\n11/2/25 1:00,RTO,RTO,5\n11/2/25 1:00,PE,PE,6\n",
+    "load": "datetime_beginning_ept,zone,load_area,mw\n"
+    "11/2/25 1:00,PE,PE,5\n11/2/25 1:00,RTO,RTO,5\n11/2/25 1:00,PE,PE,6\n",
     "positions": "customer_code,zone,hour_beginning,rt_load_mwh,rt_exports_mwh\n"
     "LSEA,PE,2025-11-02T01:00-05:00,11.5,\nLSEB,,2025-11-02T01:00-04:00,,22.5\n",
 }
 
 
 def test_the_columns_tell_the_market_and_a_repeated_ept_hour_goes_in_file_order():
-    assert [row[1:4] + [float(row[4])] for row in read("prices", FILES["prices"], name="da.csv")[1:]] == [
+    assert [[*row[1:4], float(row[4])] for row in read("prices", FILES["prices"], name="da.csv")[1:]] == [
         ["DA", "2025-11-02T05:00:00Z", "60", 8],
         ["DA", "2025-11-02T06:00:00Z", "60", 9],
         ["RT", "2025-11-02T05:00:00Z", "60", -4.5],

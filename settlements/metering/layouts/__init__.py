@@ -1,6 +1,5 @@
 """Reading meter files, in any of their layouts, into a table of days. Needs no database."""
 
-from prdportal.errors import Refusal
 from prdportal.imports.grids import read_grid
 from prdportal.imports.sources import Source
 from settlements.metering.layouts import headings

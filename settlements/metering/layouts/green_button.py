@@ -149,7 +149,7 @@ def _type_of(file: Source, block: Entry, owners: dict[str, Entry], types: dict[s
     if len(types) == 1 and not any("ReadingType/" in address for address in related):
         return next(iter(types.values()))
     message = "These readings link to no ReadingType in this file, so their unit is unknown. Download the full file."
-    file.refuse(message, row=block.readings[0][0])
+    return file.refuse(message, row=block.readings[0][0])
 
 
 def _is_electric_energy(reading_type: dict[str, str]) -> bool:
@@ -173,9 +173,7 @@ def _rows(file: Source, block: Entry, reading_type: dict[str, str]) -> Iterator[
             if not (SPAN[0] <= at < SPAN[1] and abs(power) <= 12 and abs(amount) < 10**14 and amount.adjusted() > -30):
                 raise ValueError
         except (ValueError, ArithmeticError):
-            file.refuse(
-                "This reading's start, duration, value or multiplier is missing or is not a usable number.", row=row
-            )
+            file.refuse("This reading's start, duration, value or multiplier is not a usable number.", row=row)
         if seconds > 3600:
             continue
         if seconds not in [60 * length for length in intervals.LENGTHS] or at % seconds:

@@ -21,7 +21,8 @@ _TIME_WORD = re.compile(r"date|time|interval|hour|period|start|begin|end|\Ahe\Z|
 _VALUE_WORDS = "usage|value|load|reading|energy|demand|consumption|power|quantity"
 _OTHER_WORDS = "net|metered|meter|hourly|interval|electric|total|delivered|mean|average|avg|in"
 _VALUE = re.compile(rf"(?:{_VALUE_WORDS}|{_OTHER_WORDS})*?(?P<unit>[km]?wh|[km]w)?(?:{_VALUE_WORDS}|{_OTHER_WORDS})*")
-_TIME_ZONES = {"utc": "UTC", "gmt": "UTC", "ept": "America/New_York", "cpt": "America/Chicago"}
+_TIME_ZONES = {"utc": "UTC", "gmt": "UTC", "ept": "America/New_York"}
+_TIME_ZONES |= dict.fromkeys(["cpt", "cst", "cdt", "ct", "central", "centraltime"], "America/Chicago")
 
 
 class TimeHeading(NamedTuple):

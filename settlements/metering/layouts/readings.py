@@ -121,10 +121,9 @@ def titled_account(grid: Grid) -> str:
 
 def row_names(grid: Grid) -> tuple[list[Named], pl.Series]:
     """The meters that the rows name, and each row's index among them."""
+    last_resorts = () if titled_account(grid) or grid.file.options.account else headings.METER
     found = {
-        "account": grid.find(
-            *headings.ACCOUNT, *(() if titled_account(grid) or grid.file.options.account else headings.METER)
-        ),
+        "account": grid.find(*headings.ACCOUNT, *last_resorts),
         "registration": grid.find(*headings.REGISTRATION),
         "edc": grid.find("edc"),
     }

@@ -4,7 +4,8 @@ import re
 
 import polars as pl
 
-from prdportal.imports.grids import Grid, heading_key
+from prdportal.imports.cells import MISSING_WORDS
+from prdportal.imports.grids import Grid
 from prdportal.wording import counted, listed
 from settlements.metering.layouts import headings, intervals, units
 from settlements.metering.layouts.readings import ACCOUNT, Named, Readings, row_names
@@ -12,7 +13,7 @@ from settlements.metering.layouts.stamps import TimeColumns, placed_rows, time_c
 
 CELLS_AT_ONCE = 2_000_000
 UNIT_AFTER_ACCOUNT = re.compile(r"(.+?)\s*[(\[]\s*([km]?wh|[km]w)\s*[)\]]", re.IGNORECASE)
-NOT_ACCOUNTS = {"type", "cost", "notes", "note", "comment", "comments", "total", *map(heading_key, headings.UNIT)}
+NOT_ACCOUNTS = {"type", "cost", "notes", "note", "comment", "comments", "total"}
 
 
 def read_timed_rows(grid: Grid) -> Readings:
@@ -63,13 +64,13 @@ def _interval_rows(grid: Grid, times: TimeColumns, index: int) -> Readings:
 
 def _account_columns(grid: Grid, times: TimeColumns) -> Readings:
     grid.file.note("Read as a time and then a column for each account.")
-    names, columns = [], []
+    names, columns, others = [], [], {*times.every, grid.find(*headings.UNIT)}
     for index, heading in enumerate(grid.headings):
-        if index in times.every or grid.keys[index] in NOT_ACCOUNTS:
+        if index in others:
             continue
-        if not heading:
+        if not heading or grid.keys[index] in NOT_ACCOUNTS or _is_words(grid.cells(index)):
             if not grid.cells(index).is_null().all():
-                grid.file.note(f"Column {index + 1} has no heading, and is ignored.")
+                grid.file.note(f"Column {heading or index + 1} is not an account's readings, and is ignored.")
             continue
         match = UNIT_AFTER_ACCOUNT.fullmatch(heading)
         try:
@@ -97,6 +98,15 @@ def _account_columns(grid: Grid, times: TimeColumns) -> Readings:
     parts = [_days(grid, names, pl.concat(map(readings_of, batch))) for batch in batches]
     intervals.note_intervals(grid.file, set(rows["minutes"].unique()), sum(part_hours for _, part_hours in parts))
     return Readings(names, pl.concat(days for days, _ in parts))
+
+
+def _is_words(column: pl.Series) -> bool:
+    """Whether every cell that is not missing is text. One word among numbers is a mistake, and is reported."""
+    texts = column.drop_nulls()
+    if texts.is_empty() or texts[0][0].isdigit():
+        return False
+    texts = texts.filter(~texts.str.to_lowercase().is_in([*MISSING_WORDS, "#n/a"]))
+    return len(texts) > 0 and bool(texts.str.contains(r"^\p{L}").all())
 
 
 def _days(grid: Grid, names: list[Named], rows: pl.DataFrame) -> tuple[pl.DataFrame, int]:
