@@ -37,6 +37,7 @@ class Style:
 class CellType(ABC):
     wanted: ClassVar[str] = "Text"
     is_numeric: ClassVar[bool] = False
+    has_date: ClassVar[bool] = False
     missing_words: ClassVar[tuple[str, ...]] = MISSING_WORDS
     """What counts as a blank."""
 
@@ -74,6 +75,11 @@ class Account(Text):
             raise ValueError(
                 f"{quoted(text)} is an account number that a spreadsheet has rounded, so its digits are lost. "
                 "Format the column as text, and enter the account again."
+            )
+        if re.fullmatch(r"[1-9]\d{0,2}(?:,\d{3})+(?:\.0+)?|[1-9]\d*[.,]0", text):
+            likely = re.sub(r"[.,]00?$|,", "", text)
+            raise ValueError(
+                f"{quoted(text)} is an account formatted as a number. If it is {likely}, enter it as text."
             )
         return super().parse(re.sub(r"^'(?=\d)", "", text), style)
 
@@ -128,6 +134,7 @@ class Integer(CellType):
 
 class WallTime(CellType):
     wanted = "A date and time"
+    has_date = True
 
     def parse(self, text: str, style: Style) -> datetime:
         return times.read_wall_time(text, style.date_order, style.dotted_order)
@@ -135,6 +142,7 @@ class WallTime(CellType):
 
 class Date(CellType):
     wanted = "A date, such as 2025-08-12 or 8/12/2025"
+    has_date = True
 
     def parse(self, text: str, style: Style) -> date:
         moment = WallTime().parse(text, style)
@@ -148,6 +156,7 @@ class Moment(CellType):
     zone: tzinfo | None = None
     repeated: str = ""
     wanted = "A date and time, such as 2025-08-12 14:00; EPT unless it has an offset"
+    has_date = True
 
     def parse(self, text: str, style: Style) -> datetime:
         moment = WallTime().parse(text, style)

@@ -10,6 +10,7 @@ from prdportal.imports.sources import ReadOptions
 from prdportal.web.forms import ActionForm
 
 NO_COLUMN = "(none)"
+ABBREVIATIONS = ("edc", "uom", "mw", "mwh", "lmp")
 
 
 def _option_field(name: str, current: str = "") -> forms.Field:
@@ -22,6 +23,10 @@ def _option_field(name: str, current: str = "") -> forms.Field:
         return forms.ChoiceField(label="Time zone", choices=zones, required=False, help_text=help_text)
     labels = {"long_day": "On the day that the clocks go back", "unit": "Unit of the values"}
     return forms.ChoiceField(label=labels.get(name), choices=CHOICES[name], required=False)
+
+
+def _label(name: str) -> str:
+    return name.upper() if name in ABBREVIATIONS else name.replace("_", " ").capitalize()
 
 
 class UploadForm(forms.Form):
@@ -53,7 +58,7 @@ class ReadingForm(ActionForm):
             self.fields["sheet"] = forms.ChoiceField(choices=choices, required=False)
         chosen, found = upload.options.get("columns", {}), upload.reading.get("mapping", {})
         headings = dict.fromkeys(filter(None, [*upload.reading.get("headings", []), *chosen.values()]))
-        labels = dict(kind.column_labels()) or {name: name.replace("_", " ").capitalize() for name in [*found, *chosen]}
+        labels = dict(kind.column_labels()) or {name: _label(name) for name in sorted([*found, *chosen])}
         for name, label in labels.items() if headings else ():
             by_heading = (
                 f"By its heading: {found[name]}" if found.get(name) and name not in chosen else "By its heading"
@@ -84,7 +89,7 @@ def described_options(upload: Upload) -> dict[str, str]:
     asked = KINDS[upload.kind].options if upload.kind in KINDS else ()
     wording = CHOICES | {"time_zone": TIME_ZONES}
     return {
-        name.replace("_", " ").capitalize(): wording.get(name, {}).get(value, value)
+        _label(name): wording.get(name, {}).get(value, value)
         for name in OPTION_NAMES
         if (value := upload.options.get(name)) and (name in asked or value != getattr(ReadOptions, name))
     }

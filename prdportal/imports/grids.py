@@ -1,5 +1,6 @@
 """Any table as headings and columns of text, with each row's number as a spreadsheet would show it."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
@@ -20,9 +21,8 @@ __all__ = ["Grid", "grid_of_records", "heading_key", "read_grid"]
 
 PADDING = " \t\n\r\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u2060\u3000\ufeff"
 CELLS = pl.exclude("row")
-CLOSING_LINE = (
-    r"(?i)^(# |end of (report|file|data)|(report )?(generated|exported|printed|downloaded)\b|source:|notes?:)"
-)
+CLOSING_REMARK = re.compile(r"(?i)# |end of (report|file|data)|(report )?(generated|exported|printed)\b|(source|note):")
+CLOSING_TOTALS = re.compile(r"(?i)(grand )?totals?:?(\t[-\d.,$() ]+)*")
 
 
 class Grid:
@@ -116,10 +116,6 @@ class Grid:
         options = self.file.options
         return Style(self.decimal_mark, options.date_order, "", options.tz, self.file.zones)
 
-    def style_of(self, index: int) -> Style:
-        options = self.file.options
-        return Style(self._mark_of(index), options.date_order, "", options.tz, self.file.zones)
-
     @cached_property
     def decimal_mark(self) -> str:
         """What the whole file shows or its separator implies. Blank if that cannot be told."""
@@ -155,7 +151,9 @@ class Grid:
 
     def _parse_texts(self, index: int, cell_type: CellType, texts: list[str]) -> tuple[dict[str, Any], dict[str, str]]:
         options, mark = self.file.options, self._mark_of(index) if cell_type.is_numeric else "."
-        dotted_order = "" if cell_type.is_numeric else times.dotted_order_of(texts)
+        dotted_order = times.order_shown_by(texts, ".") if cell_type.has_date else ""
+        if cell_type.has_date and not options.date_order and times.could_be_day_first(texts):
+            self.file.note("Dates were read with the month first: 8/12 is August 12. If not, choose the date order.")
         style = Style(mark, options.date_order, dotted_order, options.tz, self.file.zones)
         parsed, faults = {}, {}
         for text in texts:
@@ -237,7 +235,8 @@ def _data_rows(file: Source, header: Header, frame: pl.DataFrame) -> pl.DataFram
     while len(frame) and len(named) > 1:
         row, *cells = frame.row(-1)
         filled = [cell for cell in cells if cell]
-        if len(filled) > 1 or not pl.Series(filled, dtype=pl.String).str.contains(CLOSING_LINE).any():
+        is_remark = len(filled) == 1 and CLOSING_REMARK.match(filled[0])
+        if not (is_remark or CLOSING_TOTALS.fullmatch("\t".join(filled))):
             break
         file.note(f"Skipped the closing line on row {row}: {quoted(filled[0])}.")
         frame = frame.head(-1)

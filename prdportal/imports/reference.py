@@ -33,7 +33,7 @@ class Organizations(TableKind):
         Column("code", cells.Text(12), "Code", ("customer code", "member code"), required=True, example="EXEDC"),
         Column("name", cells.Text(200), "Name", ("organization", "member"), example="Example Electric"),
         Column(
-            "roles", cells.ListOf(cells.Choice({role.value: () for role in MEMBER_ROLES} | {"PJM": ()})), "Roles",
+            "roles", cells.ListOf(cells.Choice({role.value: () for role in MEMBER_ROLES})), "Roles",
             ("role",), example="EDC;LSE",
         ),
         Column("zones", cells.ListOf(cells.Zone()), "Zones", ("zone",), example="PECO", help="An EDC's zones."),

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -158,15 +159,38 @@ class Source:
         return ""
 
     def _recoded(self) -> bytes:
-        marked = "UTF-8" if self.data.startswith(codecs.BOM_UTF8) else self._wide_encoding()
-        for encoding in [marked] if marked else ["UTF-8", "Windows-1252"]:
-            try:
-                text = self.data.decode(encoding)
-            except UnicodeDecodeError as error:
-                position = error.start
-                continue
-            if encoding != "UTF-8":
-                self.note(f"The text was read as {encoding}.")
-            return text.replace("\ufeff", "").encode()
-        message = f"The text here is not {marked or 'UTF-8 or Windows-1252'}. Save the file again as CSV UTF-8."
-        raise Refusal([self.problem(message, row=self.data.count(b"\n", 0, position) + 1)])
+        wide = self._wide_encoding()
+        try:
+            text = self.data.decode(wide or "UTF-8")
+        except UnicodeDecodeError:
+            if wide:
+                self.refuse(f"The text is damaged: it starts as {wide} and does not go on so. Save it again as CSV.")
+            text = self._legacy_text()
+        if wide:
+            self.note(f"The text was read as {wide}.")
+        return text.replace("\ufeff", "").encode()
+
+    def _legacy_text(self) -> str:
+        """Windows-1252, or UTF-8 that such text was pasted into."""
+        valid = self.data.decode(errors="ignore")
+        is_mixed = len(valid) - len(valid.encode("ascii", "ignore")) >= len(self.data) - len(valid.encode())
+        try:
+            text = self.data.decode(errors="windows-1252") if is_mixed else self.data.decode("cp1252")
+        except UnicodeDecodeError as error:
+            message = "The text here is not UTF-8 or Windows-1252. Save the file again as CSV UTF-8."
+            self.refuse(message, row=self.data.count(b"\n", 0, error.start) + 1)
+        self.note(
+            f"{'Some of the' if is_mixed else 'The'} text is not UTF-8, and was read as Windows-1252. "
+            "If its letters look wrong, save the file as CSV UTF-8."
+        )
+        return text
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    if isinstance(error, UnicodeDecodeError):
+        with suppress(UnicodeDecodeError):
+            return error.object[error.start : error.end].decode("cp1252"), error.end
+    raise error
+
+
+codecs.register_error("windows-1252", _as_windows_1252)

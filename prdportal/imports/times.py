@@ -88,11 +88,22 @@ def in_zone(text: str, wall_time: datetime, zone: tzinfo, take_first: bool = Fal
     return found[wall_time.fold]
 
 
-def dotted_order_of(texts: Iterable[str]) -> str:
+def order_shown_by(texts: Iterable[str], between: str) -> str:
     """Which comes first in dates such as 12.08.2025, if some of them can be read only one way."""
-    pairs = [(int(found[1]), int(found[2])) for text in texts if (found := re.match(r"(\d\d?)\.(\d\d?)\.\d", text))]
+    pairs = _leading_pairs(texts, between)
     day_first, month_first = (any(pair[place] > 12 for pair in pairs) for place in (0, 1))
     return "" if day_first == month_first else DAY_FIRST if day_first else MONTH_FIRST
+
+
+def could_be_day_first(texts: Iterable[str]) -> bool:
+    """Whether there are dates such as 8/12/2025, and none that shows the month to come first."""
+    pairs = _leading_pairs(texts, "-/")
+    return any(first != second for first, second in pairs) and all(max(pair) <= 12 for pair in pairs)
+
+
+def _leading_pairs(texts: Iterable[str], between: str) -> set[tuple[int, int]]:
+    start = re.compile(rf"(\d\d?)[{between}](\d\d?)[{between}]\d", re.ASCII)
+    return {(int(found[1]), int(found[2])) for text in texts if (found := start.match(text))}
 
 
 def _plain(text: str) -> str:

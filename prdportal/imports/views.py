@@ -10,6 +10,7 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports import forms, listings, processing, selectors, services
+from prdportal.imports.headings import heading_key
 from prdportal.imports.kinds import KINDS, Kind
 from prdportal.imports.models import Upload, UploadProblem
 from prdportal.web import exports
@@ -129,7 +130,9 @@ class Detail(UploadPage):
             "more_problems": max(count - PROBLEMS_SHOWN, 0),
             "options": forms.described_options(upload),
             "matches": [
-                (name, found) for name, found in upload.reading.get("mapping", {}).items() if found not in ("", name)
+                (name, found)
+                for name, found in upload.reading.get("mapping", {}).items()
+                if heading_key(found) not in ("", heading_key(name))
             ],
             "stage": _stage_of(upload),
         }

@@ -94,6 +94,8 @@ def test_times_of_day(text, hours):
         (cells.Integer(), "1.71E+09", "rounded by a spreadsheet"),
         (cells.Account(), "1.23E+11", "spreadsheet has rounded"),
         (cells.Account(), "1,23E+11", "spreadsheet has rounded"),
+        (cells.Account(), "7,000", "If it is 7000,"),
+        (cells.Account(), "7002.0", "If it is 7002,"),
         (cells.Text(5), "abcdef", "Shorten it to 5"),
         (cells.Text(), "a\x07b", "control character"),
         (cells.Date(), "13/08/2025", "day first"),

@@ -183,3 +183,23 @@ def test_the_command_prints_what_a_file_means_without_a_database(tmp_path, capsy
             call_command("preview_import", "parameters", bad)
         printed = capsys.readouterr()
         assert (printed.out, said in printed.err) == ("", True)
+
+
+def test_a_closing_row_of_totals_is_skipped_and_said_to_be():
+    grid = grid_of("account,kw\nTotal Example,1\nB,2\nTotal,3\n")
+    assert grid.cells(0).to_list() == ["Total Example", "B"]
+    assert grid.file.reading.notes == ["Skipped the closing line on row 4: 'Total'."]
+
+
+def test_windows_text_pasted_into_utf8_spoils_neither():
+    mixed = "account,kw\nCafé Über,1\n".encode() + "Niño,2\n".encode("cp1252")
+    assert [row[1] for row in rows_of(mixed)] == ["Café Über", "Niño"]
+    # In Windows-1252, É’ happens to be valid UTF-8 too.
+    assert rows_of("account,kw\nCAFÉ’S – Über,1\n".encode("cp1252"))[0][1] == "CAFÉ’S – Über"
+
+
+@pytest.mark.parametrize(("other_date", "is_noted"), [("8/11/25", True), ("8/13/25", False)])
+def test_dates_that_could_have_the_day_first_are_noted(other_date, is_noted):
+    grid = grid_of(f"day,kw\n8/12/25,1\n{other_date},1\n")
+    grid.values(0, cells.Date())
+    assert any("month first" in note for note in grid.file.reading.notes) == is_noted

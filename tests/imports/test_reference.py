@@ -48,7 +48,7 @@ def test_cell_errors_and_database_errors_come_together_and_nothing_is_kept(pjm, 
 
 
 def test_a_file_cannot_give_a_member_the_operators_role(pjm):
-    with pytest.raises(Refusal, match="no member can have that role"):
+    with pytest.raises(Refusal, match="should be one of: CSP, EDC, LSE"):
         commit(pjm, "organizations", MEMBERS + "1,GOOD,Example,PJM,,\n")
 
 
