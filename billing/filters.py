@@ -1,6 +1,7 @@
 from typing import Any
 
 import django_filters
+from django.forms import HiddenInput
 
 from billing.groups.base import line_item_names
 from billing.models import BillingRun, Pool
@@ -55,4 +56,4 @@ class LineEntryFilter(FilterSet):
 
 class EntryFilter(LineEntryFilter):
     line_item = django_filters.ChoiceFilter(choices=line_item_choices, label="Line item")
-    pool = django_filters.NumberFilter("pool_id", label="Pool number", min_value=0, max_value=2**62, decimal_places=0)
+    pool = django_filters.NumberFilter("pool_id", widget=HiddenInput, min_value=0, max_value=2**62, decimal_places=0)

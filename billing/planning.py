@@ -64,6 +64,7 @@ class Plan:
 
     @cached_property
     def digest(self) -> str:
+        """Input versions are left out: a new version that moves no figure should not undo a proposal."""
         parties = {entry.member_id for change in self.changes for entry in change.owed.entries}
         parties |= {member_id for change in self.changes for _, member_id, _ in change.billed.entries}
         return digest(
@@ -71,7 +72,7 @@ class Plan:
                 self.month,
                 sorted(self.deferrals.items()),
                 [(m.pk, m.customer_id, m.code, m.name) for m in self.members.values() if m.pk in parties],
-                *((change.key, change.owed) for change in self.changes),
+                *((c.key, c.owed.amount, c.owed.entries, c.owed.blocks) for c in self.changes),
             ]
         )
 

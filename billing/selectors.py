@@ -61,8 +61,9 @@ def entries(actor: Actor) -> QuerySet[Entry]:
 
 
 def pools(actor: Actor) -> QuerySet[Pool]:
-    on_own_statement = Exists(entries(actor).filter(pool=OuterRef("pk")).exclude(line=None))
-    return Pool.objects.filter(Q() if actor.is_pjm else on_own_statement).select_related("run")
+    """A provider that bears none of a pool may not learn from its size what the others earned."""
+    bears_a_share = Exists(entries(actor).filter(pool=OuterRef("pk")).exclude(weight=None))
+    return Pool.objects.filter(Q() if actor.is_pjm else bears_a_share).select_related("run")
 
 
 def describe_net(net: Decimal) -> str:

@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from billing import filters, selectors, tables
 from billing.arithmetic import ZERO
-from billing.models import Entry, Pool, Statement, StatementLine
+from billing.models import Entry, Pool, StatementLine
 from billing.views.bills import RunPage
 from billing.views.statements import links_above
 from prdportal.market.clock import INTERVAL
@@ -111,15 +111,10 @@ class Allocation(ListPage):
     empty_text = "No shares to show."
 
     def select(self) -> QuerySet[Pool]:
-        pools = selectors.pools(self.actor)
-        # A provider that bears none of the pool may not learn from its size what the others earned.
-        return pools if self.actor.is_pjm else pools.filter(pk__in=self._shares().values("pool"))
-
-    def _shares(self) -> QuerySet[Entry]:
-        return selectors.entries(self.actor).exclude(weight=None)
+        return selectors.pools(self.actor)
 
     def rows(self) -> QuerySet[Entry]:
-        return self._shares().filter(pool=self.record).order_by("pk")
+        return selectors.entries(self.actor).filter(pool=self.record).exclude(weight=None).order_by("pk")
 
     def table_options(self) -> dict[str, Any]:
         hidden = () if self.record.times_billed_before else ("billed_before", "amount")
@@ -130,8 +125,7 @@ class Allocation(ListPage):
         if self.actor.is_pjm:
             yield Link(str(run), run.get_absolute_url())
             yield Link("Pools", reverse("billing:pools", args=[run.pk]))
-        else:
-            statement: Statement = selectors.statements(self.actor).get(run=run)
+        elif statement := selectors.statements(self.actor).filter(run=run).first():
             yield Link(str(statement), statement.get_absolute_url())
 
     def content(self) -> dict[str, Any]:

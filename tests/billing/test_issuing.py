@@ -67,6 +67,7 @@ def test_an_out_of_date_proposal_cannot_be_issued_and_lapses_when_drafted_again(
 def test_what_does_not_touch_the_bill_leaves_its_proposal_standing(market, draft):
     proposed = services.propose_bill(market.pjm, draft, now=NOW)
     market.load(HE15 + DAY, LSEA=7)
+    market.load(zone="BGE", LSEA=7)
     market.tested(at_ept(date(2025, 9, 2), 14))
     assert not planning.is_out_of_date(proposed)
     assert market.draft().revision == proposed.revision

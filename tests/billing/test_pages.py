@@ -105,6 +105,7 @@ def test_an_allocation_shows_each_leftover_cent_and_a_member_only_its_own(market
     other = ["LSEA", "Load in PECO", "400.000000", "22.834286", "22.83", "0.00", "22.83"]
     assert exported(market.pjm, address) == [other, own]
     assert exported(market.other_lse, address) == [own]
+    assert statuses(market.csp, [address]) == {404}
     assert not re.search("LSEA|CSPA", signed_in(market.other_lse).get(address).text)
 
 
