@@ -11,7 +11,6 @@ from settlements.models import Settlement
 from settlements.prices.selectors import hourly_positions
 
 CHARGE, CREDIT = 1246, 2246
-FIRST_MONTH = date(2023, 6, 1)
 
 
 class LoadResponseTests(Group):
@@ -38,9 +37,7 @@ class LoadResponseTests(Group):
         members = Organization.objects.in_bulk()
         for hour, entries in credits.items():
             pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
-            # An earlier test earned nothing, so it needs no load to charge.
-            if month >= FIRST_MONTH:
-                by_load.charge_by_load(pool, CHARGE, {entry.zone for entry in entries}, positions[hour], members)
+            by_load.charge_by_load(pool, CHARGE, {entry.zone for entry in entries}, positions[hour], members)
             yield pool
 
     def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:
