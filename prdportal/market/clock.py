@@ -16,6 +16,11 @@ def operating_day(moment: datetime) -> date:
     return moment.astimezone(EPT).date()
 
 
+def last_day_before(end: datetime) -> date:
+    """The last operating day of a period that ends then: midnight belongs to the day it closes."""
+    return operating_day(end - timedelta.resolution)
+
+
 def at_ept(day: date, hour: int = 0, minute: int = 0) -> datetime:
     """The instant of a wall-clock time; the first one, where the long day has two."""
     return datetime.combine(day, time(hour, minute), EPT).astimezone(UTC)

@@ -5,7 +5,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from prdportal.accounts.models import Organization, User
-from prdportal.market.clock import DAY, operating_day
+from prdportal.market.clock import last_day_before
 
 
 class Review(models.Model):
@@ -62,4 +62,4 @@ class Review(models.Model):
     @property
     def last_date(self) -> date | None:
         """The last day to respond. The window closes at that day's 24:00 EPT."""
-        return operating_day(self.deadline_at) - DAY if self.deadline_at else None
+        return last_day_before(self.deadline_at) if self.deadline_at else None
