@@ -42,7 +42,7 @@ def load_chart(days: Days, first: date, last: date) -> SafeString:
             f"Daily load from {first} to {last}", labels, {"Load": totals}, "kWh a day, complete days only"
         )
     labels = [
-        f"{day:%b} {day.day} " * (first != last) + f"HE{clock.hour_ending(hour)}"
+        f"{day.month}/{day.day} " * (first != last) + f"HE{clock.hour_ending(hour)}"
         for day in dates
         for hour in clock.hours_of(day)
     ]

@@ -88,6 +88,7 @@ class MeterDetail(MeterPage, ListPage):
         held = enrolments(self.actor).filter(location=self.record.location_id or 0)
         return {
             "form": self.form if self.form.errors else RangeForm(initial={"first": first, "last": last}),
+            "sees_every_day": self.actor.is_pjm or self.record.edc_code == getattr(self.actor.organization, "code", ""),
             "first": first,
             "last": last,
             "earlier": (first - length, last - length),
