@@ -38,7 +38,7 @@ class MeterUpload(Kind[MeterFile]):
     label = "Meter data"
     description = (
         "Customers' load, as day rows, interval rows, a column for each account, a utility's download or Green Button"
-        " XML. Include the 60 days before an event, for its baseline. The preview counts one row for each meter and day."
+        " XML. Include the 60 days before an event, for its baseline. Each day of a meter counts as a row."
     )
     folder_order = 60
     in_subfolder = True
