@@ -1,5 +1,6 @@
 """Settings. Everything that differs between installations comes from the environment; see docs/running.md."""
 
+from datetime import timedelta
 from pathlib import Path
 
 import django_stubs_ext
@@ -26,6 +27,12 @@ CSRF_TRUSTED_ORIGINS = [SITE_URL]
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _site.scheme == "https"
 ACCOUNT_DEFAULT_HTTP_PROTOCOL = _site.scheme
 ALLAUTH_TRUSTED_PROXY_COUNT = environment.count("PRDPORTAL_PROXIES")
+if _site.scheme == "https":
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = True
+    SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 # Browsers share cookies between the ports of a host, and two portals must not sign each other out.
 SESSION_COOKIE_NAME = f"prdportal{_site.port or ''}_session"
 CSRF_COOKIE_NAME = f"prdportal{_site.port or ''}_csrf"
@@ -58,6 +65,9 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "bootstrap",
     "crispy_bootstrap5",
     "crispy_forms",
@@ -70,6 +80,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "prdportal.health.answer_before_sessions",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -80,6 +91,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
     "prdportal.accounts.middleware.ActorMiddleware",
+    "prdportal.accounts.sign_in.guard_sessions",
 ]
 ROOT_URLCONF = "prdportal.urls"
 WSGI_APPLICATION = "prdportal.wsgi.application"
@@ -153,7 +165,7 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 LOGIN_URL = "account_login"
 LOGIN_REDIRECT_URL = "home"
-ACCOUNT_ADAPTER = "prdportal.accounts.adapter.InvitationOnlyAdapter"
+ACCOUNT_ADAPTER = "prdportal.accounts.adapters.InvitationOnlyAdapter"
 ACCOUNT_LOGIN_METHODS = {"email"}
 ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
 ACCOUNT_USER_MODEL_USERNAME_FIELD = None
@@ -161,6 +173,31 @@ ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_EMAIL_SUBJECT_PREFIX = "[prdportal] "
 ACCOUNT_SESSION_REMEMBER = False
+LONGEST_SESSION = timedelta(hours=12)
+
+# A folder that is loaded for a look on one's own machine has printed sign-ins, like the demo.
+_is_trial = IS_DEMO or ((HOME / home.FOLDER_MARK).exists() and _site.hostname in ("127.0.0.1", "localhost"))
+PJM_NEEDS_TWO_FACTOR = not _is_trial
+MFA_ADAPTER = "prdportal.accounts.adapters.TwoFactorAdapter"
+MFA_TOTP_ISSUER = "prdportal"
+MFA_TOTP_TOLERANCE = 1
+# An address is proved by the invitation that was sent to it.
+MFA_ALLOW_UNVERIFIED_EMAIL = True
+
+SOCIALACCOUNT_ADAPTER = "prdportal.accounts.adapters.SingleSignOnAdapter"
+SOCIALACCOUNT_PROVIDERS = environment.openid_connect("PRDPORTAL_OIDC")
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": ["'self'"],
+        "img-src": ["'self'", "data:"],
+        "base-uri": ["'none'"],
+        "object-src": ["'none'"],
+        "frame-ancestors": ["'none'"],
+        # The single sign-on form is redirected to the identity provider.
+        "form-action": ["'self'", "https:"] if SOCIALACCOUNT_PROVIDERS else ["'self'"],
+    }
+}
 
 DEFAULT_FROM_EMAIL = environment.text("PRDPORTAL_FROM_EMAIL", "prdportal@localhost")
 EMAIL_BACKEND = "django.core.mail.backends.filebased.EmailBackend"

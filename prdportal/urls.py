@@ -1,5 +1,6 @@
 from django.contrib import admin
 from django.urls import include, path
+from django.views.generic import RedirectView
 
 from prdportal.health import healthz
 from prdportal.market.views import ParameterList
@@ -14,6 +15,8 @@ urlpatterns = [
     path("help/", Help.as_view(), name="guide"),
     path("help/market-rules.md", Help.as_view(), {"name": "market-rules"}, name="market_rules"),
     path("help/<slug:name>.md", Help.as_view(), name="help"),
+    # Invitations and single sign-on both rest on a user's address, so users cannot change their own.
+    path("account/email/", RedirectView.as_view(pattern_name="accounts:own_organization")),
     path("account/", include("allauth.urls")),
     path("", include("prdportal.accounts.urls")),
     path("uploads/", include("prdportal.imports.urls")),

@@ -7,9 +7,12 @@ os.environ["PRDPORTAL_HOME"] = tempfile.mkdtemp(prefix="prdportal-test-")
 atexit.register(shutil.rmtree, os.environ["PRDPORTAL_HOME"], ignore_errors=True)
 
 from prdportal.settings import *  # noqa: F403
-from prdportal.settings import DATABASES
+from prdportal.settings import DATABASES, LONGEST_SESSION
 
 DATABASES["default"]["TEST"] = {"NAME": f"test_prdportal_{os.getpid()}"}
 NUDGE_WORKERS = False
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True
+PJM_NEEDS_TWO_FACTOR = False
+# Tests move the clock on by days.
+LONGEST_SESSION *= 1000

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
 from billing.demo.stage import Scene, Stage
 from prdportal.market.clock import DAY, HOUR, operating_day
@@ -15,7 +16,7 @@ from registrations.reviews.services import deny_reviews
 from registrations.services import changes, drafts, releases, submission
 
 TIMES_OUT = "Example Bakery (its review times out a minute after start)"
-GENERATOR = {
+GENERATOR: dict[str, Any] = {
     "method": "GENERATION",
     "generator_type": "Reciprocating engine",
     "generator_kw": Decimal(900),

@@ -55,8 +55,14 @@ def scenes(stage: Stage) -> Iterator[Scene]:
 
 def _set_losses(stage: Stage, now: datetime) -> None:
     for zone, value in (("PECO", "0.021"), ("BGE", "0.018")):
-        row = {"name": "loss_deration_factor", "zone": zone, "value": value}
-        set_parameter(stage.analyst, **row, effective_from=operating_day(now), upload=None, now=now)
+        set_parameter(
+            stage.analyst,
+            name="loss_deration_factor",
+            zone=zone,
+            effective_from=operating_day(now),
+            value=value,
+            now=now,
+        )
 
 
 def _test(stage: Stage, kind: str, day: date, tested: Sequence[Registration]) -> Iterator[Scene]:

@@ -21,7 +21,7 @@ from registrations.reviews.selectors import queue
 from registrations.reviews.services import accept_reviews
 from registrations.services.submission import submit_new
 
-MEMBERS = (
+MEMBERS: tuple[tuple[int, str, str, list[str], list[str]], ...] = (
     (1101, "CSPA", "Example Curtailment Services", ["CSP"], []),
     (1102, "CSPB", "Example Flexible Load", ["CSP"], []),
     (1201, "LSEA", "Example Energy Supply", ["LSE"], []),

@@ -6,7 +6,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
-from prdportal.accounts import services
+from prdportal.accounts import services, sign_in
 from prdportal.accounts.forms import OrganizationForm
 from prdportal.accounts.middleware import actor_of
 from prdportal.accounts.models import AuditEntry, Invitation, Membership, Notice, Organization, Role, User
@@ -44,7 +44,7 @@ class UserAdmin(ReadOnlyAdmin):
     list_display = ["email", "name", "is_active", "last_login"]
     list_filter = ["is_active", "memberships__organization"]
     search_fields = ["email", "name"]
-    actions = ["block", "unblock"]
+    actions = ["block", "unblock", "reset_two_factor"]
 
     @admin.action(description="Stop from signing in", permissions=["act"])
     def block(self, request: HttpRequest, users: QuerySet[User]) -> None:
@@ -53,6 +53,10 @@ class UserAdmin(ReadOnlyAdmin):
     @admin.action(description="Allow to sign in again", permissions=["act"])
     def unblock(self, request: HttpRequest, users: QuerySet[User]) -> None:
         self.run_for_each(request, users, services.unblock_user, "Unblocked")
+
+    @admin.action(description="Reset two-factor sign-in, for a lost device", permissions=["act"])
+    def reset_two_factor(self, request: HttpRequest, users: QuerySet[User]) -> None:
+        self.run_for_each(request, users, sign_in.reset_two_factor, "Reset")
 
 
 @admin.register(Membership)

@@ -40,6 +40,14 @@ class AccessForm(forms.Form):
     )
 
 
+class TwoFactorForm(forms.Form):
+    required = forms.BooleanField(
+        label="Require two-factor sign-in",
+        required=False,
+        help_text="Each user, you included, must then set up an authenticator app before going on.",
+    )
+
+
 class JoinForm(forms.Form):
     email = forms.EmailField(max_length=254)
     name = forms.CharField(label="Your name", max_length=200)

@@ -40,6 +40,7 @@ class Organization(models.Model):
     roles = ArrayField(models.CharField(max_length=3, choices=Role), default=list, blank=True)
     standing = models.CharField("membership", max_length=7, choices=Standing, default=Standing.FULL)
     zones = models.ManyToManyField("market.Zone", blank=True, related_name="edcs", help_text="An EDC's zones.")
+    requires_two_factor = models.BooleanField("requires two-factor sign-in", default=False, db_default=False)
 
     class Meta:
         ordering = ["code"]

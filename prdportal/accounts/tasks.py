@@ -1,3 +1,6 @@
+from datetime import timedelta
+
+from django.core.management import call_command
 from django.utils import timezone
 
 from prdportal.accounts import notices
@@ -7,3 +10,8 @@ from prdportal.celery import sweep
 @sweep()
 def mail_notices() -> None:
     notices.mail_pending(timezone.now())
+
+
+@sweep(every=timedelta(days=1))
+def clear_expired_sessions() -> None:
+    call_command("clearsessions")

@@ -8,6 +8,7 @@ urlpatterns = [
     path("organization/", views.own_organization, name="own_organization"),
     path("organization/<int:pk>/", views.OrganizationPage.as_view(), name="organization"),
     path("organization/<int:pk>/invite/", views.Invite.as_view(), name="invite"),
+    path("organization/<int:pk>/two-factor/", views.RequireTwoFactor.as_view(), name="two_factor"),
     path("organization/<int:pk>/switch/", views.switch_organization, name="switch"),
     path("organization/invitations/<int:pk>/revoke/", views.RevokeInvitation.as_view(), name="revoke"),
     path("organization/users/<int:pk>/", views.ChangeAccess.as_view(), name="access"),

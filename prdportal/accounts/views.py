@@ -13,7 +13,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from prdportal.accounts import filters, forms, selectors, services, tables
+from prdportal.accounts import filters, forms, selectors, services, sign_in, tables
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import ORGANIZATION_KEY, actor_of, memberships_of
 from prdportal.accounts.models import Invitation, Membership, Notice, Organization, User
@@ -47,6 +47,7 @@ class OrganizationPage(Page):
     def buttons(self) -> Iterator[Link]:
         if services.may_manage(self.actor, self.record):
             yield Link("Invite a user", reverse("accounts:invite", args=[self.record.pk]), primary=True)
+            yield Link("Sign-in rules", reverse("accounts:two_factor", args=[self.record.pk]))
         if self.actor.is_pjm and self.actor.can_act and not self.record.is_pjm:
             yield Link("Edit", reverse("admin:accounts_organization_change", args=[self.record.pk]))
 
@@ -55,6 +56,7 @@ class OrganizationPage(Page):
         return {
             "memberships": selectors.memberships(self.actor).filter(organization=self.record),
             "invitations": invitations.filter(organization=self.record),
+            "needs_two_factor": sign_in.needs_two_factor(self.record),
             "may_manage": services.may_manage(self.actor, self.record),
         }
 
@@ -70,6 +72,22 @@ class Invite(ActionPage):
     def act(self, data: dict[str, Any]) -> None:
         link = services.invite_user(self.actor, self.record, **data, now=self.now)
         self.done = f"Invited {data['email']} by mail. You can also pass on this one-time link:\n{link}"
+
+
+class RequireTwoFactor(ActionPage):
+    title = "Sign-in rules"
+    form_class = forms.TwoFactorForm
+    button = "Save"
+    done = "Saved."
+
+    def select(self) -> QuerySet[Organization]:
+        return selectors.organizations(self.actor)
+
+    def get_initial(self) -> dict[str, Any]:
+        return {"required": sign_in.needs_two_factor(self.record)}
+
+    def act(self, data: dict[str, Any]) -> None:
+        sign_in.require_two_factor(self.actor, self.record, required=data["required"], now=self.now)
 
 
 class RevokeInvitation(ActionPage):

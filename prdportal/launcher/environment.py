@@ -51,3 +51,14 @@ def smtp(name: str) -> dict[str, Any]:
         raise LaunchError(f"{name} must look like smtp+tls://user:password@mail.example.org:587.")
     usual_port = 465 if found.get("EMAIL_USE_SSL") else 587 if found.get("EMAIL_USE_TLS") else 25
     return {"EMAIL_PORT": usual_port} | {key: value for key, value in found.items() if value}
+
+
+def openid_connect(prefix: str) -> dict[str, Any]:
+    """django-allauth's provider settings, or none if no issuer is named."""
+    issuer, client_id, secret = (text(f"{prefix}_{part}") for part in ("ISSUER", "CLIENT_ID", "SECRET"))
+    if not (issuer or client_id or secret):
+        return {}
+    if not (issuer.startswith("https://") and client_id and secret):
+        raise LaunchError(f"Single sign-on needs an https {prefix}_ISSUER, {prefix}_CLIENT_ID and {prefix}_SECRET.")
+    app = {"provider_id": "sso", "name": "single sign-on", "client_id": client_id, "secret": secret}
+    return {"openid_connect": {"OAUTH_PKCE_ENABLED": True, "APPS": [app | {"settings": {"server_url": issuer}}]}}

@@ -48,6 +48,7 @@ def _figure(chart: Any, description: str, labels: Sequence[str], series: Series,
         chart.add(name, [None if value is None else float(value) for value in values], allow_interruptions=True)
     tree = chart.render_tree()
     for parent in list(tree.iter()):
+        parent.attrib.pop("style", None)
         for child in [child for child in parent if child.tag in ("script", "style", "desc", "title")]:
             parent.remove(child)
     legend = format_html_join("", '<span class="key key-{}">{}</span>', enumerate(series))

@@ -47,4 +47,4 @@ def test_a_mangled_url_still_shows_the_list(pjm, query):
 def test_a_chart_has_no_script_and_escapes_its_text():
     chart = line_chart("<b>", ["<i>", "b", "c"], {"<u>": [Decimal(1), None, Decimal(3)]}, "kWh")
     assert "<svg" in chart
-    assert not any(tag in chart for tag in ("<script", "<style", "<b>", "<i>", "<u>"))
+    assert not any(tag in chart for tag in ("<script", "<style", "style=", "<b>", "<i>", "<u>"))
