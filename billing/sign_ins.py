@@ -37,7 +37,7 @@ def make_sign_ins(members: Iterable[Organization] | None = None, *, now: datetim
     sign_ins = []
     for (organization, seat, role), password, hashed in zip(seats, passwords, hashes, strict=True):
         email = _unused_email(seat, organization)
-        user = User.objects.create(email=email, name=f"{organization.code} {seat}", password=hashed)
+        user = User.objects.create(email=email, name=f"Example {seat}", password=hashed)
         membership = Membership.objects.create(user=user, organization=organization, access=Access.ADMIN)
         audit.record(SYSTEM, organization, "Added a user", now, changes={email: (None, Access.ADMIN.label)})
         sign_ins.append(SignIn(role, organization.name, email, password, Actor.of(membership)))

@@ -47,6 +47,7 @@ PORTAL_APPS = [
     "prdportal.accounts",
     "prdportal.market",
     "prdportal.imports",
+    "prdportal.search",
     "registrations",
     "registrations.reviews",
     "settlements",

@@ -19,6 +19,7 @@ urlpatterns = [
     path("account/email/", RedirectView.as_view(pattern_name="accounts:own_organization")),
     path("account/", include("allauth.urls")),
     path("", include("prdportal.accounts.urls")),
+    path("search/", include("prdportal.search.urls")),
     path("uploads/", include("prdportal.imports.urls")),
     path("registrations/", include("registrations.urls")),
     path("reviews/", include("registrations.reviews.urls")),

@@ -6,8 +6,9 @@ from django.urls import reverse
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds as upload_kinds
 from prdportal.market.clock import DAY, operating_day
+from prdportal.search import sources
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
-from registrations import selectors
+from registrations import search, selectors
 from registrations.models import Registration, Version
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
 from registrations.reviews import kinds as review_kinds
@@ -20,6 +21,7 @@ def _takes_part(actor: Actor) -> bool:
     return actor.is_pjm or actor.can_provide
 
 
+sources.SOURCES.extend(search.SOURCES)
 upload_kinds.register(Registrations())
 review_kinds.register(RegistrationReviews())
 review_kinds.register(ReleaseReviews())

@@ -7,8 +7,10 @@ from django.db.models import Case, Exists, F, Func, OuterRef, Q, QuerySet, Subqu
 from django.db.models.functions import Coalesce
 
 from prdportal.accounts.actors import Actor
+from prdportal.search.words import has_words
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
 
+LONGEST_ID = 18
 DRAFT = Version.Status.DRAFT
 UNSETTLED = (DRAFT, Version.Status.PENDING, Version.Status.DISPUTED, Version.Status.DENIED)
 
@@ -48,6 +50,27 @@ def enrolments(actor: Actor) -> QuerySet[Enrolment]:
 
 def enrolled_on(actor: Actor, day: date) -> QuerySet[Enrolment]:
     return enrolments(actor).filter(confirmed=True, dates__contains=day)
+
+
+def matching(actor: Actor, found: QuerySet[Any], text: str, *, by_enrolment: bool = True) -> QuerySet[Any]:
+    """By ID, name or location. Only locations that the actor may see count, or a match would give the others away."""
+    # A confirmed version's locations are found as enrolments.
+    listed = listed_locations(actor).filter(version__status__in=UNSETTLED)
+    listed = listed.filter(has_words("customer_name", text) | Q(account__startswith=text))
+    with_location: QuerySet[Any, Any] = listed.values("version__registration")
+    if by_enrolment:
+        with_location = with_location.union(enrolments_matching(enrolments(actor), text).values("registration"))
+    matches = Q(pk__in=with_location) | Q(actor.party_to("provider", "edc"), name__icontains=text)
+    return found.filter(matches | Q(pk=int(text)) if text.isdecimal() and len(text) <= LONGEST_ID else matches)
+
+
+def enrolments_matching(found: QuerySet[Enrolment], text: str, most: int | None = None) -> QuerySet[Enrolment]:
+    """By the start of the account, or of words in the name; `most` of each. Asked apart, each uses its own index."""
+    by_account, by_name = (
+        found.filter(match).order_by().values("pk")[:most]
+        for match in (Q(location__account__startswith=text), has_words("customer_name", text))
+    )
+    return found.filter(pk__in=by_account.union(by_name, all=True))
 
 
 def versions(actor: Actor) -> QuerySet[Version]:

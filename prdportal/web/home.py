@@ -5,6 +5,7 @@ from django.shortcuts import redirect
 
 from prdportal.accounts.models import Role
 from prdportal.accounts.selectors import notices
+from prdportal.search.selectors import saved_filters
 from prdportal.web import registry
 from prdportal.web.pages import Page
 
@@ -19,4 +20,8 @@ class Today(Page):
     title = "Today"
 
     def content(self) -> dict[str, Any]:
-        return {"todos": registry.todos(self.actor, self.now), "notices": notices(self.actor)[:8]}
+        return {
+            "todos": registry.todos(self.actor, self.now),
+            "saved_filters": saved_filters(self.actor),
+            "notices": notices(self.actor)[:8],
+        }

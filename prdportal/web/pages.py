@@ -19,6 +19,7 @@ from django_tables2 import RequestConfig
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import actor_of
 from prdportal.errors import NotAllowed, Refusal
+from prdportal.search.selectors import saved_filters
 from prdportal.web import exports
 from prdportal.web.forms import ActionForm
 
@@ -126,6 +127,8 @@ class ListPage(Page):
         self.table.page = self.table.paginator.get_page(self.request.GET.get("page"))
         filtered = bool(self.filterset and self.filterset.form.has_changed())
         listing = {"table": self.table, "filterset": self.filterset, "filtered": filtered}
+        if self.filterset:
+            listing["saved_filters"] = saved_filters(self.actor).filter(path=self.request.path)
         return super().get_context_data(**listing, empty_text=self.empty_text, **kwargs)
 
 
@@ -137,6 +140,7 @@ class ActionPage(Page, FormView):
     button = "Confirm"
     done = "Done."
     dangerous = False
+    open_to_viewers = False
 
     def act(self, data: dict[str, Any]) -> Any:
         """Returns the record or URL to go to next; None goes back."""
@@ -152,7 +156,8 @@ class ActionPage(Page, FormView):
         return {"revision": getattr(self.record, "revision", None)} if "pk" in self.kwargs else {}
 
     def get_form(self, form_class: Any = None) -> Any:
-        self.actor.require_acting()
+        if not self.open_to_viewers:
+            self.actor.require_acting()
         return super().get_form(form_class)
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:

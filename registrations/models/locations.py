@@ -2,12 +2,14 @@ from datetime import date
 
 from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import DateRangeField, RangeOperators
+from django.contrib.postgres.indexes import GinIndex
 from django.db import models
 from django.db.models import Case, Expression, Func, Q, When
 from django.db.models.functions import Cast
 
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import DAY
+from prdportal.search.words import words_in
 from registrations.models.registrations import Program, Registration, Version
 
 
@@ -19,7 +21,7 @@ class Location(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["edc", "account"], name="one_location_per_account")]
-        indexes = [models.Index(fields=["account"])]
+        indexes = [models.Index(fields=["account"], opclasses=["varchar_pattern_ops"], name="accounts_by_start")]
 
     def __str__(self) -> str:
         return self.account
@@ -93,7 +95,10 @@ class Enrolment(LocationFigures):
     lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="LSE")
 
     class Meta:
-        indexes = [models.Index(fields=["registration", "lse"], name="enrolments_by_lse")]
+        indexes = [
+            models.Index(fields=["registration", "lse"], name="enrolments_by_lse"),
+            GinIndex(words_in("customer_name"), name="customers_by_word"),
+        ]
         constraints = [
             ExclusionConstraint(name="one_registration_a_day", expressions=[(_footprint(), RangeOperators.OVERLAPS)]),
             models.CheckConstraint(condition=Q(dates__isempty=False, dates__lower_inf=False), name="enrolled_some_day"),
