@@ -27,7 +27,7 @@ def test_the_demo_tells_the_whole_story_whenever_it_is_loaded(today, tmp_path):
     assert set(Registration.objects.values_list("status", flat=True)) == set(Registration.Status.values)
     assert Location.objects.count() >= 200
     assert list(BillingRun.objects.order_by("month").values_list("status", flat=True)) == ["ISSUED", "DRAFT"]
-    assert Entry.objects.filter(billed_before=True).exists()
+    assert Entry.objects.filter(line__is_adjustment=True).exists()
 
     assert accept_all_overdue(now=now) == 0
     assert accept_all_overdue(now=now + timedelta(seconds=61)) == 1
