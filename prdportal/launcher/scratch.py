@@ -18,15 +18,16 @@ from prdportal.launcher.system import LaunchError, exiting_on_signals
 
 
 @contextmanager
-def scratch_database() -> Iterator[None]:
-    """Inside, Django's default connection is a new, migrated database, and no task or mail goes out."""
+def scratch_database(*, migrated: bool = True) -> Iterator[None]:
+    """Inside, Django's default connection is a new database, and no task or mail goes out."""
     with (
         exiting_on_signals(),
         empty_database() as database,
         _as_default(database),
         override_settings(NUDGE_WORKERS=False, EMAIL_BACKEND="django.core.mail.backends.dummy.EmailBackend"),
     ):
-        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        if migrated:
+            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
         yield
 
 

@@ -7,10 +7,12 @@ from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Q, QuerySet
 
 from prdportal.accounts.actors import SYSTEM
+from prdportal.celery import nudge
+from prdportal.imports import locks
 from prdportal.market.clock import month_of
 from prdportal.wording import dollars
 from registrations.reviews.models import Review
@@ -58,12 +60,31 @@ def bring_up_to_date(*, now: datetime, through: date | None = None) -> int:
 
 
 def sweep_out_of_date(*, now: datetime) -> None:
-    """A settlement that fails is logged and stays out of date, and holds up no other."""
+    """Other workers are offered all batches but the first. Whatever none has taken by its turn is done here."""
     waiting = list(batches(due(now)))
+    for ids in reversed(waiting[1:]):
+        nudge("settlements.tasks.recompute_batch", ids)
+    for ids in waiting:
+        refresh_unless_taken(ids, now=now)
+
+
+def refresh_unless_taken(ids: list[int], *, now: datetime) -> None:
+    """The claim only saves a worker from waiting: the rows' own locks keep two from doing the same work."""
+    with locks.claim(f"settlements through {ids[-1]}") as claimed:
+        if claimed:
+            _refresh_each(ids, now)
+
+
+def _refresh_each(batch: list[int], now: datetime) -> None:
+    """A settlement that fails is logged and stays out of date, and holds up no other."""
+    waiting = [batch]
     while waiting:
         ids = waiting.pop()
         try:
             _refresh_batch(ids, now)
+        except (OperationalError, InterfaceError):
+            # The database's fault, and no settlement's: the next sweep tries again.
+            raise
         except Exception:
             if len(ids) == 1:
                 logger.exception("Could not work out settlement %s.", ids[0])
