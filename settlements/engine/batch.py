@@ -55,6 +55,7 @@ class Batch:
         registration_ids = {settlement.registration_id for settlement in settlements}
         first = min(settlement.date for settlement in settlements)
         last = max(settlement.date for settlement in settlements)
+        last += DAY  # The same-day baseline reads hours after the event, and asks whether it runs through midnight.
         self._read_enrolments(registration_ids, first - REACH, last)
         self._read_timetables({*registration_ids, *self._by_registration}, first - REACH, last)
         self._read_terms(registration_ids)

@@ -10,7 +10,7 @@ from prdportal.market.money import from_units, round3
 from prdportal.wording import counted
 from settlements.arithmetic import credits
 from settlements.arithmetic.timetable import EMERGENCY, TEST, Intervals
-from settlements.baselines.arithmetic import METHODS
+from settlements.baselines.arithmetic import METHODS, method_for
 from settlements.baselines.arithmetic.terms import Baseline
 from settlements.engine.batch import Batch, Enrolled, Terms
 from settlements.engine.readings import Pinned, Readings
@@ -67,7 +67,6 @@ def _why_nothing_is_earned(
 
 def _what_is_not_built(settlement: Settlement, terms: Terms) -> list[Finding]:
     unbuilt = [] if settlement.type in BUILT_TYPES else [f"{settlement.type.lower()} events"]
-    unbuilt += [] if terms.baseline in METHODS else [f"with the {terms.baseline} baseline"]
     return [Finding(Code.NOT_BUILT, f"The portal cannot yet settle {what}.") for what in unbuilt]
 
 
@@ -77,15 +76,20 @@ class _Working:
     def __init__(self, batch: Batch, settlement: Settlement, enrolled: list[Enrolled], readings: Readings) -> None:
         self.batch, self.day, self.enrolled, self.readings = batch, settlement.date, enrolled, readings
         self.terms = batch.terms[enrolled[0].version_id]
+        rules = batch.parameters.value("energy_rules", self.terms.zone, self.day)
+        self.method = method_for(self.terms.baseline, settlement.type, rules)
         self.findings: list[Finding] = []
         self.price_ids: set[int] = set()
         self.trace: dict[str, Any] = {"pnode": self.terms.pnode_id, "parameters": {}}
 
     def figures(self, intervals: Intervals) -> Figures | None:
         terms, history = self.terms, self.readings.history_on(self.day)
-        baseline = METHODS[terms.baseline].baseline(self.readings.site, self.day)
+        baseline = METHODS[self.method].baseline(self.readings.site._replace(paid_hours=intervals), self.day)
         loads_wh = {hour: load for hour in intervals if (load := history.load_wh(hour)) is not None}
         self._report_missing_load(baseline, [hour for hour in intervals if hour not in loads_wh])
+        self.findings += [Finding(Code.BASELINE, message) for message in baseline.obstacles]
+        if baseline.meters_output:
+            loads_wh = dict.fromkeys(loads_wh, 0)
         lmps = self._prices(intervals)
         if self.findings:
             return None
@@ -103,7 +107,7 @@ class _Working:
             version_id=terms.id,
             account=only.account if only else "",
             customer_name=only.customer_name if only else self.terms.name,
-            baseline=terms.baseline,
+            baseline=self.method,
             trace=self.trace,
             meter_day_ids=sorted(self.readings.meter_day_ids),
             price_ids=sorted(self.price_ids),

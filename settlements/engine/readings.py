@@ -70,7 +70,7 @@ class Readings:
 
     def gaps(self, day: date, hours: Collection[datetime]) -> dict[str, list[datetime]]:
         """Which of these hours each of that day's meters lacks."""
-        places = [(hour, *place_of(hour)) for hour in sorted(hours)]
+        places = [(hour, *place_of(hour)) for hour in sorted(set(hours))]
         lacking = {
             name: [hour for hour, on, position in places if self._read(meter_id, on)[position] is None]
             for name, meter_id in self.meters_on(day)

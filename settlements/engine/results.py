@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 class Code(StrEnum):
     LOAD = "load"
     TOO_FEW_DAYS = "too-few-days"
+    BASELINE = "baseline"
     PRICE = "price"
     NOT_BUILT = "not-built"
     NOT_ENROLLED = "not-enrolled"

@@ -12,7 +12,7 @@ from django.db.models import Q, QuerySet
 
 from prdportal.accounts.actors import Actor
 from prdportal.celery import nudge
-from prdportal.market.clock import operating_day
+from prdportal.market.clock import DAY, operating_day
 from prdportal.market.models import Parameter
 from prdportal.wording import counted, dollars
 from registrations.models import Enrolment, Version
@@ -34,7 +34,7 @@ def after_meter_change(actor: Actor, changes: Sequence[MeterChange], now: dateti
     wholes = {change.registration_id for change in changes if change.registration_id}
     reached = Settlement.objects.filter(
         Q(registration__in=enrolled.values("registration")) | Q(registration__in=wholes),
-        date__gte=min(change.first_date for change in changes),
+        date__gte=min(change.first_date for change in changes) - DAY,  # `same-day` may read past midnight.
         date__lte=max(change.last_date for change in changes) + REACH,
     )
     return mark_out_of_date(actor, _begun(reached), now)

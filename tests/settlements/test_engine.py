@@ -129,9 +129,9 @@ def test_an_emergency_takes_its_hour_and_is_reported_as_not_built(register):
     assert credit(registration) == 48
 
 
-def test_a_baseline_that_is_not_built_is_reported(register):
-    record(register(baseline="match-day"))
-    assert "match-day" in settle()
+def test_a_weather_baseline_waits_for_its_factor(register):
+    record(register(baseline="standard-weather"))
+    assert "factor that PJM has approved" in settle()
 
 
 def test_an_event_on_a_day_with_nobody_enrolled_is_reported(register):

@@ -1,7 +1,7 @@
 """Choosing the days that a baseline is made of."""
 
 from calendar import SATURDAY, SUNDAY
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from prdportal.market.calendars import is_nerc_holiday
 from prdportal.market.clock import DAY, is_clock_change_day
-from settlements.baselines.arithmetic.terms import History
+from settlements.baselines.arithmetic.terms import Baseline, History, Shortage, Site
 
 WEEKDAY, SATURDAY_TYPE, SUNDAY_TYPE = "weekday", "Saturday", "Sunday or holiday"
+SEVEN_TYPES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", SATURDAY_TYPE, SUNDAY_TYPE)
 LOW_USAGE_PERCENT = 25
 
 
@@ -53,6 +54,8 @@ class Rule(NamedTuple):
     window_days: int
     day_type: Callable[[date], str]
     quotas: Mapping[str, Quota]
+    keeps_all: bool = False
+    """Neither drop the lowest day nor fill up with event days."""
 
 
 @lru_cache(maxsize=4096)
@@ -60,6 +63,26 @@ def three_day_types(day: date) -> str:
     if day.weekday() == SUNDAY or is_nerc_holiday(day):
         return SUNDAY_TYPE
     return SATURDAY_TYPE if day.weekday() == SATURDAY else WEEKDAY
+
+
+@lru_cache(maxsize=4096)
+def seven_day_types(day: date) -> str:
+    return SUNDAY_TYPE if is_nerc_holiday(day) else SEVEN_TYPES[day.weekday()]
+
+
+def days_used(rule: Rule, site: Site, day: date, before: Sequence[datetime], result: Baseline) -> list[Candidate]:
+    """Notes in the result the days that were looked at, and whether too few are usable."""
+    seen = choose_days(rule, site.history_on(day), day, site.timetable.event_hours(day), before)
+    result.trace["days"] = [[one.days_back, one.verdict, one.usage_wh if one.event_wh else None] for one in seen]
+    used = [candidate for candidate in seen if candidate.verdict in USED]
+    day_type = rule.day_type(day)
+    if len(used) < (needed := rule.quotas[day_type].keep):
+        result.shortages[day] = Shortage(len(used), needed, day_type, rule.window_days)
+    return used
+
+
+def hourly_totals(days: Iterable[Sequence[int]]) -> list[int]:
+    return [sum(hour) for hour in zip(*days, strict=True)]
 
 
 def choose_days(
@@ -76,6 +99,8 @@ def choose_days(
                 yield candidate
 
     kept = _without_low_usage(ordinary_days(), quota.take)
+    if rule.keeps_all:
+        return seen
     if len(kept) > quota.keep:
         min(kept, key=lambda candidate: (candidate.usage_wh, -candidate.days_back)).verdict = Verdict.LOWEST
     event_days = [candidate for candidate in seen if candidate.verdict is Verdict.EVENT_DAY and candidate.event_wh]

@@ -1,13 +1,12 @@
-"""The `standard` baseline: three day types, with a symmetric additive adjustment.
+"""The `standard` and `seven-day-types` baselines: similar days, with a symmetric additive adjustment.
 
-Its trace holds whole watt-hours only, so that every mean can be worked out again exactly:
+The trace holds whole watt-hours only, so that every mean can be worked out again exactly:
   days        [days back, verdict, load summed over the event hours or null] for each day looked at
   hours       the event hours' positions in the day
-  totals      each event hour's load, summed over the days used
+  totals      each event hour's load, summed over the `count` days used
   adjustment  its `date`, `first_hour`, the `load` of its three hours, and their `totals` over that date's `days` used
 """
 
-from collections.abc import Sequence
 from datetime import date, datetime
 from fractions import Fraction
 from typing import Any
@@ -15,18 +14,20 @@ from typing import Any
 from prdportal.market.clock import HOUR
 from settlements.baselines.arithmetic.similar_days import (
     SATURDAY_TYPE,
+    SEVEN_TYPES,
     SUNDAY_TYPE,
-    USED,
     WEEKDAY,
-    Candidate,
     Quota,
     Rule,
-    choose_days,
+    days_used,
+    hourly_totals,
+    seven_day_types,
     three_day_types,
 )
-from settlements.baselines.arithmetic.terms import Baseline, Shortage, Site, final_cbl_wh, place_of
+from settlements.baselines.arithmetic.terms import Baseline, Site
 
 RULE = Rule(45, three_day_types, {WEEKDAY: Quota(5, 4), SATURDAY_TYPE: Quota(3, 2), SUNDAY_TYPE: Quota(3, 2)})
+SEVEN_DAY_RULE = Rule(60, seven_day_types, dict.fromkeys(SEVEN_TYPES, Quota(3, 3)))
 
 
 def adjustment_hours(first_event_hour: datetime) -> list[datetime]:
@@ -39,46 +40,29 @@ def adjustment_wh(adjustment: dict[str, Any]) -> Fraction:
     return (sum(adjustment["load"]) - Fraction(sum(adjustment["totals"]), adjustment["days"])) / len(adjustment["load"])
 
 
-def baseline(site: Site, day: date) -> Baseline:
+def baseline(site: Site, day: date, rule: Rule = RULE) -> Baseline:
     result = Baseline()
     # An event that runs through midnight keeps the adjustment of the day on which it began.
     first_day = site.timetable.first_day_of_run(day)
     before = adjustment_hours(site.timetable.event_hours(first_day)[0])
-    history = site.history_on(first_day)
-    loads_before = [history.load_wh(hour) for hour in before]
-    if missing := [hour for hour, load in zip(before, loads_before, strict=True) if load is None]:
-        result.missing_hours[first_day] = missing
-    adjusting = _days_used(site, first_day, before, result)
-    used = adjusting if first_day == day else _days_used(site, day, [], result)
+    loads_before = result.require(site.history_on(first_day), first_day, before)
+    adjusting = days_used(rule, site, first_day, before, result)
+    used = adjusting if first_day == day else days_used(rule, site, day, [], result)
     if result.missing_hours or result.shortages:
         return result
 
     hours = site.timetable.event_hours(day)
-    totals = _totals([candidate.event_wh for candidate in used])
-    adjustment = {
+    adjustment = result.trace["adjustment"] = {
         "date": first_day.isoformat(),
         "first_hour": before[0].isoformat(),
         "load": loads_before,
-        "totals": _totals([candidate.adjustment_wh for candidate in adjusting]),
+        "totals": hourly_totals(candidate.adjustment_wh for candidate in adjusting),
         "days": len(adjusting),
     }
-    shift = adjustment_wh(adjustment)
-    result.cbl_wh = {
-        hour: final_cbl_wh(Fraction(total, len(used)) + shift) for hour, total in zip(hours, totals, strict=True)
-    }
-    result.trace |= {"hours": [place_of(hour)[1] for hour in hours], "totals": totals, "adjustment": adjustment}
+    totals = hourly_totals(candidate.event_wh for candidate in used)
+    result.average(hours, totals, len(used), [adjustment_wh(adjustment)] * len(hours))
     return result
 
 
-def _days_used(site: Site, day: date, before: Sequence[datetime], result: Baseline) -> list[Candidate]:
-    seen = choose_days(RULE, site.history_on(day), day, site.timetable.event_hours(day), before)
-    result.trace["days"] = [[one.days_back, one.verdict, one.usage_wh if one.event_wh else None] for one in seen]
-    used = [candidate for candidate in seen if candidate.verdict in USED]
-    day_type = RULE.day_type(day)
-    if len(used) < (needed := RULE.quotas[day_type].keep):
-        result.shortages[day] = Shortage(len(used), needed, day_type, RULE.window_days)
-    return used
-
-
-def _totals(days: Sequence[Sequence[int]]) -> list[int]:
-    return [sum(hour) for hour in zip(*days, strict=True)]
+def seven_day_baseline(site: Site, day: date) -> Baseline:
+    return baseline(site, day, SEVEN_DAY_RULE)

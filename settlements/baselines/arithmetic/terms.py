@@ -1,8 +1,9 @@
 """What every baseline method is given, and what it gives back."""
 
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -46,9 +47,23 @@ class History(NamedTuple):
         return present if len(present) == len(loads) else None
 
 
+class Weather(NamedTuple):
+    station: str
+    kw_per_degree: Decimal
+    degrees: Mapping[datetime, Decimal]
+    """Fahrenheit, by the hour's beginning."""
+    factor_id: int | None = None
+
+
 class Site(NamedTuple):
     timetable: Timetable
     history_on: Callable[[date], History]
+    weather: Weather | None = None
+    paid_hours: Container[datetime] | None = None
+    """Where only some of the day's event hours are being settled."""
+
+    def hours_to_settle(self, day: date) -> list[datetime]:
+        return [hour for hour in self.timetable.event_hours(day) if self.paid_hours is None or hour in self.paid_hours]
 
 
 class Shortage(NamedTuple):
@@ -60,20 +75,34 @@ class Shortage(NamedTuple):
 
 @dataclass
 class Baseline:
-    """Where it cannot be worked out, `cbl_wh` is empty and `missing_hours` or `shortages` says why."""
+    """Where it cannot be worked out, `cbl_wh` is empty and `missing_hours`, `shortages` or `obstacles` says why."""
 
     cbl_wh: dict[datetime, int] = field(default_factory=dict)
     trace: dict[str, Any] = field(default_factory=dict)
     missing_hours: dict[date, list[datetime]] = field(default_factory=dict)
     """Keyed by the operating day whose locations lack them."""
     shortages: dict[date, Shortage] = field(default_factory=dict)
+    obstacles: list[str] = field(default_factory=list)
+    meters_output: bool = False
+    """The meter reads a generator, so its reading is the CBL and the metered load is 0."""
+
+    def require(self, history: History, day: date, hours: Sequence[datetime]) -> list[int]:
+        """The load in these hours. Any that lack it are noted as missing."""
+        loads = [history.load_wh(hour) for hour in hours]
+        if None in loads:
+            self.missing_hours[day] = [hour for hour, load in zip(hours, loads, strict=True) if load is None]
+        return [load for load in loads if load is not None]
+
+    def average(
+        self, hours: Sequence[datetime], totals_wh: list[int], count: int, shifts_wh: Sequence[Fraction] = ()
+    ) -> None:
+        """Each hour's CBL is its total ÷ `count`, plus its shift: floored at 0, then `round3` in kWh."""
+        for hour, total, shift in zip(hours, totals_wh, shifts_wh or [0] * len(hours), strict=True):
+            over, under = shift.as_integer_ratio()
+            self.cbl_wh[hour] = max(0, divide_rounded(total * under + over * count, count * under))
+        self.trace |= {"hours": [place_of(hour)[1] for hour in hours], "totals": totals_wh, "count": count}
 
 
 class Method(NamedTuple):
     baseline: Callable[[Site, date], Baseline]
     window_days: int
-
-
-def final_cbl_wh(exact_wh: Fraction) -> int:
-    """Floored at 0, then `round3` in kWh."""
-    return max(0, divide_rounded(exact_wh.numerator, exact_wh.denominator))
