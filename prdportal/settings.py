@@ -50,6 +50,7 @@ PORTAL_APPS = [
     "prdportal.search",
     "registrations",
     "registrations.reviews",
+    "registrations.prd",
     "settlements",
     "settlements.metering",
     "settlements.prices",

@@ -34,6 +34,7 @@ ELIGIBILITY_TERMS = (
     "generator_kw",
     "generator_fuel",
     "no_permit_reason",
+    "attested",
 )
 WEATHER_TERMS = ("weather_sensitive", "weather_station")
 TERMS = (

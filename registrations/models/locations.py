@@ -47,6 +47,9 @@ class ListedLocation(LocationFigures):
     lse = models.ForeignKey(Organization, models.PROTECT, null=True, blank=True, related_name="+", verbose_name="LSE")
     last_date = models.DateField(null=True, blank=True, help_text="Set when it leaves before the registration ends.")
     denied = models.BooleanField(default=False)
+    denial_reason = models.CharField(
+        max_length=500, blank=True, db_default="", help_text="Set where the EDC denied this location alone."
+    )
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["version", "account"], name="an_account_is_listed_once")]

@@ -114,6 +114,9 @@ class Version(models.Model):
     permits: "models.ManyToManyField[Permit, Any]" = models.ManyToManyField(
         "Permit", blank=True, related_name="versions"
     )
+    attested = models.BooleanField(
+        "responds to real-time prices automatically, with supervisory control", default=False, db_default=False
+    )
     dispatchable = models.BooleanField("dispatchable in real time", default=False)
     minimum_down_hours = _amount("minimum down time, hours", 2, 6)
     weather_sensitive = models.BooleanField("weather sensitive", null=True, blank=True)

@@ -127,6 +127,8 @@ def _unanswered(version: Version, names: Sequence[str], when: str = "") -> Itera
 def _answers(filing: Filing, tomorrow: date) -> Iterator[Finding]:
     version, is_prd = filing.version, filing.registration.program == Program.PRD
     yield from _unanswered(version, [name for name in ALWAYS_NEEDED if not (is_prd and name in NOT_FOR_PRD)])
+    if is_prd and not version.attested:
+        yield "attested", "Attest that the load responds to real-time prices automatically, with supervisory control."
     if version.weather_sensitive:
         yield from _unanswered(version, ["weather_station"], " for weather-sensitive load")
     if version.terminate_date and version.effective_date <= version.terminate_date < tomorrow:

@@ -10,7 +10,7 @@ from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Problem, refuse_any
 from registrations import hooks
 from registrations.filings import Filing
-from registrations.models import Registration, Version
+from registrations.models import Program, Registration, Version
 from registrations.services import exclusivity
 from registrations.services.enrolments import enrol
 from registrations.services.filing import add_unknown_pnodes, store_new
@@ -24,6 +24,7 @@ def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
     exclusivity.lock_accounts(filing.registration.edc_id for filing in filings)
     claims = exclusivity.claims_of(filings)
     impossible = [problem for filing in filings for problem in impossibilities(filing)]
+    impossible += [problem for filing in filings for problem in _prd_figures(filing)]
     refuse_any([*_taken_ids(filings), *impossible, *exclusivity.clashes(SYSTEM, claims)])
     add_unknown_pnodes(filing.version.pnode_id for filing in filings)
     for filing in filings:
@@ -51,6 +52,13 @@ def repeated_accounts(filing: Filing) -> Iterator[Problem]:
         seen.add(listing.account)
 
 
+def _prd_figures(filing: Filing) -> Iterator[Problem]:
+    for listing in filing.listings if filing.registration.program == Program.PRD else ():
+        if listing.plc_kw is None or listing.mesl_kw is None:
+            lacking = "plc_kw" if listing.plc_kw is None else "mesl_kw"
+            yield filing.problem("A PRD location needs its PLC and its MESL.", lacking, listing)
+
+
 def _taken_ids(filings: Sequence[Filing]) -> Iterator[Problem]:
     by_id: dict[int, Filing] = {}
     for filing in filings:
@@ -69,6 +77,7 @@ def _mark_confirmed(filing: Filing, now: datetime) -> None:
     version.metering = version.metering or Version.Metering.EDC
     version.method = version.method or Version.Method.REDUCTION
     version.weather_sensitive = bool(version.weather_sensitive)
+    version.attested = registration.program == Program.PRD
     if version.in_alm is None:
         version.in_alm = version.alm_excludes_energy = bool(version.alm_kw)
     if version.in_alm and not version.alm_provider:

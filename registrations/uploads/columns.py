@@ -74,6 +74,11 @@ FORM_TERMS = (
     Column("generator_kw", KW),
     Column("generator_fuel", cells.Text(60)),
     Column("no_permit_reason", cells.Text(2000), help="For a generator with no permits. To attach some, use the form."),
+    Column(
+        "attested",
+        cells.YesNo(),
+        help="Must be yes for PRD: the load responds to real-time prices automatically, with supervisory control.",
+    ),
     Column("dispatchable", cells.YesNo()),
     Column("minimum_down_hours", cells.Number(2, least=0, most=9999)),
     Column("weather_sensitive", cells.YesNo(), example="no", help="Needed."),

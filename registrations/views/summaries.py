@@ -10,7 +10,7 @@ from prdportal.accounts.selectors import members
 from prdportal.market.clock import operating_day
 from registrations import selectors, terms
 from registrations.filings import Listing
-from registrations.models import Version
+from registrations.models import Program, Version
 from registrations.services.locking import IN_PROGRESS
 
 MOST_CHANGES_SHOWN = 200
@@ -24,11 +24,11 @@ def visible_terms(actor: Actor, version: Version) -> list[str]:
 def of_version(actor: Actor, version: Version) -> dict[str, Any]:
     """For templates/registrations/terms.html."""
     registration = version.registration
-    skipped = () if version.in_alm else ("alm_excludes_energy",)
+    applies = {"alm_excludes_energy": version.in_alm, "attested": registration.program == Program.PRD}
     answers = [
         (terms.label(name), text)
         for name in visible_terms(actor, version)
-        if name not in skipped and (text := terms.shown(version, name))
+        if applies.get(name, True) and (text := terms.shown(version, name))
     ]
     return {
         "version": version,

@@ -1,0 +1,1 @@
+"""Price responsive demand: commitments, switching, transfers and the daily position."""

@@ -1,0 +1,21 @@
+from registrations.prd.models.commitments import OfferedLocation, Plan, PlannedLocation, Transfer
+from registrations.prd.models.obligations import Obligation, WholesaleArea
+from registrations.prd.models.seasonal import Lda, Pairing, SeasonalOffer
+from registrations.prd.models.switches import Choice, Decision, Switch
+from registrations.prd.models.tallies import Tally
+
+__all__ = [
+    "Choice",
+    "Decision",
+    "Lda",
+    "Obligation",
+    "OfferedLocation",
+    "Pairing",
+    "Plan",
+    "PlannedLocation",
+    "SeasonalOffer",
+    "Switch",
+    "Tally",
+    "Transfer",
+    "WholesaleArea",
+]

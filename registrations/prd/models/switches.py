@@ -1,0 +1,86 @@
+"""The EDC's record that a customer changes supplier, and what each provider does about it."""
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from prdportal.accounts.models import Organization
+from prdportal.imports.models import VersionedInput
+from prdportal.market.models import Zone
+from registrations.models import Location, Registration
+from registrations.prd.arithmetic import scenarios
+from registrations.prd.models.commitments import Transfer, mw_field
+
+
+class Switch(VersionedInput):
+    """From this date the location is served by the new LSE. A cancelled or corrected one is superseded."""
+
+    location = models.ForeignKey(Location, models.PROTECT, related_name="+")
+    effective_date = models.DateField()
+    new_lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="new LSE")
+    stayed = models.BooleanField(
+        null=True, blank=True, help_text="What a market folder says that its provider decided."
+    )
+    row = models.PositiveIntegerField(null=True, blank=True, help_text="Where it is in its file.")
+
+    class Meta:
+        verbose_name_plural = "switches"
+        constraints = [
+            models.UniqueConstraint(
+                fields=["location", "effective_date"], condition=Q(superseded_at=None), name="one_switch_a_day"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Switch of account {self.location} on {self.effective_date}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("prd:switch", args=[self.pk])
+
+
+class Decision(models.Model):
+    """Whether a switching customer stays in one registration. Until its provider decides, it stays."""
+
+    switch = models.ForeignKey(Switch, models.PROTECT, related_name="decisions", db_index=False)
+    registration = models.ForeignKey(Registration, models.PROTECT, related_name="+")
+    customer_name = models.CharField("end-use customer", max_length=200)
+    old_lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="old LSE")
+    stays = models.BooleanField(null=True, blank=True)
+    decided_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["registration"], condition=Q(stays=None), name="switches_to_decide")]
+        constraints = [models.UniqueConstraint(fields=["switch", "registration"], name="one_decision_a_switch")]
+
+    def __str__(self) -> str:
+        return f"{self.customer_name} in registration {self.registration_id}"
+
+    @property
+    def outcome(self) -> str:
+        return {None: "Open", True: "Kept", False: "Ended"}[self.stays]
+
+
+class Choice(models.Model):
+    """A scenario that a provider chose in the planner, and the steps that it started."""
+
+    provider = models.ForeignKey(Organization, models.PROTECT, related_name="+")
+    area = models.ForeignKey(Zone, models.PROTECT, related_name="+")
+    old_lse = models.ForeignKey(
+        Organization, models.PROTECT, null=True, blank=True, related_name="+", verbose_name="old LSE"
+    )
+    new_lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="new LSE")
+    effective_date = models.DateField()
+    scenario = models.CharField(max_length=8, choices=scenarios.CHOICES)
+    customers = models.PositiveIntegerField()
+    mw = mw_field("nominal value, MW")
+    awaited = models.PositiveIntegerField(help_text="How many more switches it decides, as the EDC records them.")
+    replacement = models.ForeignKey(Registration, models.SET_NULL, null=True, blank=True, related_name="+")
+    transfer = models.ForeignKey(Transfer, models.PROTECT, null=True, blank=True, related_name="+")
+    submit_by_date = models.DateField()
+    chosen_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"Switching plan {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("prd:choice", args=[self.pk])
