@@ -52,6 +52,7 @@ PORTAL_APPS = [
     "registrations.reviews",
     "registrations.prd",
     "settlements",
+    "settlements.baselines",
     "settlements.metering",
     "settlements.prices",
     "billing",

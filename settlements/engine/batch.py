@@ -13,7 +13,8 @@ from prdportal.market.clock import DAY, day_end, day_start, days_between, hours_
 from prdportal.market.selectors import parameter_book
 from registrations.models import Enrolment, Version
 from settlements.arithmetic.timetable import Span, Timetable
-from settlements.baselines.arithmetic import METHODS
+from settlements.baselines.arithmetic import METHODS, WEATHER
+from settlements.baselines.weather import WeatherBook
 from settlements.metering.loads import location_meters, read_loads, registration_meters
 from settlements.models import Participation, Settlement
 from settlements.prices.selectors import price_book
@@ -32,6 +33,7 @@ class Enrolled(NamedTuple):
     account: str
     customer_name: str
     dates: DateRange
+    reduction_kw: Decimal | None
 
 
 class Terms(NamedTuple):
@@ -66,6 +68,8 @@ class Batch:
         began = min(self.timetables[one.registration_id].first_day_of_run(one.date) for one in settlements)
         meter_ids = [*self.location_meters.values(), *self.registration_meters.values()]
         self.loads = read_loads(meter_ids, began - LOAD_REACH, last)
+        by_weather = [pk for pk in registration_ids if self._uses_weather(pk)]
+        self.weather = WeatherBook(by_weather, began - LOAD_REACH, last)
         self.day_columns = {
             day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
             for index, day in enumerate(days_between(began - LOAD_REACH, last))
@@ -81,12 +85,16 @@ class Batch:
         for row in enrolled:
             yield from self._by_location[row.location_id]
 
+    def _uses_weather(self, registration_id: int) -> bool:
+        rows = self._by_registration.get(registration_id, ())
+        return any(self.terms[row.version_id].baseline == WEATHER for row in rows)
+
     def _read_enrolments(self, registration_ids: Collection[int], first: date, last: date) -> None:
         near = Enrolment.objects.filter(confirmed=True, dates__overlap=DateRange(first, last, "[]"))
         rows = near.filter(location__in=near.filter(registration__in=registration_ids).values("location"))
         self._by_registration: dict[int, list[Enrolled]] = defaultdict(list)
         self._by_location: dict[int, list[Enrolled]] = defaultdict(list)
-        columns = ("registration", "version", "location", "location__account", "customer_name", "dates")
+        columns = ("registration", "version", "location", "location__account", "customer_name", "dates", "reduction_kw")
         for row in map(Enrolled._make, rows.order_by("location").values_list(*columns)):
             self._by_registration[row.registration_id].append(row)
             self._by_location[row.location_id].append(row)

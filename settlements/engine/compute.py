@@ -11,6 +11,7 @@ from prdportal.wording import counted
 from settlements.arithmetic import credits
 from settlements.arithmetic.timetable import EMERGENCY, TEST, Intervals
 from settlements.baselines.arithmetic import METHODS, method_for
+from settlements.baselines.arithmetic.flags import find_flags
 from settlements.baselines.arithmetic.terms import Baseline
 from settlements.engine.batch import Batch, Enrolled, Terms
 from settlements.engine.readings import Pinned, Readings
@@ -97,6 +98,9 @@ class _Working:
             self._hour(hour, baseline.cbl_wh[hour], loads_wh[hour], sorted(intervals[hour]), lmps[hour])
             for hour in intervals
         ]
+        registered_kw = sum((row.reduction_kw or 0 for row in self.enrolled), Decimal(0))
+        if flags := find_flags(self.day, baseline, loads_wh, history, self.readings.by_meter(self.day), registered_kw):
+            self.trace["flags"] = flags
         self.trace |= {
             "baseline": baseline.trace,
             "meters": [meter_id for _, meter_id in self.readings.meters_on(self.day)],

@@ -53,7 +53,8 @@ class Readings:
         self._histories: dict[date, History] = {}
         self.meter_day_ids: set[int] = set()
         self.days_read: set[date] = set()
-        self.site = Site(batch.timetables[settlement.registration_id], self.history_on)
+        weather = batch.weather.on(settlement.registration_id, settlement.date)
+        self.site = Site(batch.timetables[settlement.registration_id], self.history_on, weather)
 
     def meters_on(self, day: date) -> list[tuple[str, int | None]]:
         """Each meter's name and ID. One that has never had a reading has no ID."""
@@ -67,6 +68,9 @@ class Readings:
         if day not in self._histories:
             self._histories[day] = self._history(day)
         return self._histories[day]
+
+    def by_meter(self, day: date) -> dict[str, DayLoad]:
+        return {name: self._read(meter_id, day) for name, meter_id in self.meters_on(day)}
 
     def gaps(self, day: date, hours: Collection[datetime]) -> dict[str, list[datetime]]:
         """Which of these hours each of that day's meters lacks."""
