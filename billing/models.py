@@ -176,6 +176,10 @@ class Pool(models.Model):
         return GROUPS[self.group_name]
 
     @property
+    def rule(self) -> str:
+        return self.group.rule_for(self.scope)
+
+    @property
     def key(self) -> str:
         return pool_key(self.group_name, self.beginning_at, self.scope)
 
@@ -255,5 +259,9 @@ class Entry(models.Model):
     def label(self) -> str:
         if self.hour:
             calculation = self.hour.calculation
-            return f"registration {calculation.settlement.registration_id}, {calculation.customer_name}"
+            registration = f"registration {calculation.settlement.registration_id}"
+            # An LSE may not learn the name of a registration that it shares.
+            return (
+                f"direct part of {registration}" if self.is_charge else f"{registration}, {calculation.customer_name}"
+            )
         return self.subject

@@ -5,6 +5,8 @@ from django.urls import reverse
 
 from billing import deadlines, selectors
 from billing.groups.base import register
+from billing.groups.economic import DayAhead, RealTime
+from billing.groups.emergency import Emergencies
 from billing.groups.load_response_tests import LoadResponseTests
 from billing.models import BillingRun, Pool
 from prdportal.accounts.actors import Actor
@@ -13,6 +15,9 @@ from prdportal.market.selectors import business_calendar
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 
 register(LoadResponseTests())
+register(Emergencies())
+register(DayAhead())
+register(RealTime())
 add_menu(
     MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm),
     MenuItem("Billing", "Statements", "billing:statements", 20),

@@ -16,6 +16,15 @@ def copy_rows(model: type[Model], columns: Sequence[str], rows: Iterable[Sequenc
             copy.write_row(row)
 
 
+def copy_text(model: type[Model], columns: Sequence[str], lines: Sequence[str]) -> None:
+    """As `copy_rows`, for whole lines in `COPY`'s text format. Nothing is escaped, so give it no user's text."""
+    quote = connection.ops.quote_name
+    statement = f"COPY {quote(model._meta.db_table)} ({', '.join(map(quote, columns))}) FROM STDIN"
+    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
+        for start in range(0, len(lines), 1000):
+            copy.write("".join(lines[start : start + 1000]))
+
+
 def reserve_ids(model: type[Model], count: int) -> list[int]:
     """Primary keys for rows that others must refer to before `copy_rows` writes them."""
     with connection.cursor() as cursor:

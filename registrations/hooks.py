@@ -21,7 +21,7 @@ BASELINES = (
     "hour-before",
     "generator",
 )
-OFFERED_PROGRAMS: list[Program] = [Program.EMERGENCY]
+OFFERED_PROGRAMS: list[Program] = [Program.EMERGENCY, Program.ECONOMIC]
 OFFERED_BASELINES: dict[str, str] = {"standard": "Standard: three day types, with a same-day adjustment"}
 
 # Each is given all the filings of a form or a file at once.

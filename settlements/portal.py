@@ -31,7 +31,8 @@ add_menu(
     MenuItem("Events", "Events", "settlements:events", 10, _takes_part),
     MenuItem("Events", "Settlements", "settlements:list", 20, _takes_part),
 )
-upload_kinds.register(uploads.Events())
+for kind in (uploads.Events(), uploads.Awards(), uploads.Derations()):
+    upload_kinds.register(kind)
 review_kinds.register(submission.SettlementReviews())
 AFTER_METER_CHANGE.append(changes.after_meter_change)
 AFTER_PRICE_CHANGE.append(changes.after_price_change)

@@ -10,7 +10,6 @@ from prdportal.accounts.actors import Actor
 from prdportal.market.clock import month_end
 from registrations.models import Enrolment
 from settlements.models import Calculation, Event, Participation, Settlement
-from settlements.models.events import CALLED_BY_PJM
 
 Status = Settlement.Status
 IN_REVIEW = (Status.PENDING, Status.DISPUTED)
@@ -27,7 +26,7 @@ def events(actor: Actor) -> QuerySet[Event]:
 
 
 def unacknowledged(actor: Actor) -> QuerySet[Participation]:
-    return participations(actor).filter(acknowledged_at=None, event__cancelled_at=None, event__type__in=CALLED_BY_PJM)
+    return participations(actor).filter(acknowledged_at=None, event__cancelled_at=None)
 
 
 def events_with_counts(actor: Actor) -> QuerySet[Event]:

@@ -6,6 +6,8 @@ from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.imports.tables import Column, Table, TableKind
 from settlements.models import Event
+from settlements.services import derations
+from settlements.services.awards import AwardRow, record_awards
 from settlements.services.recording import EventRow, record_events
 
 
@@ -37,3 +39,60 @@ class Events(TableKind):
             for row in content
         ]
         return record_events(actor, rows, now=now, upload=upload)
+
+
+class Awards(TableKind):
+    name = "awards"
+    label = "Day-ahead awards"
+    description = "The MW that cleared day-ahead, a row for each Economic registration and hour."
+    folder_order = 51
+    key = ("registration_id", "hour_beginning")
+    columns = (
+        Column("registration_id", cells.Integer(most=10**18), "Registration ID", required=True, example="1"),
+        Column("hour_beginning", cells.Moment(), "Hour beginning (EPT)", required=True, example="2025-08-12 14:00"),
+        Column(
+            "mw",
+            cells.Number(6, least=0, most=100_000),
+            "Award (MW)",
+            required=True,
+            example="1.5",
+            help="0 takes an award away.",
+        ),
+    )
+
+    def apply(self, actor: Actor, content: Table, upload: Upload, now: datetime) -> Outcome:
+        rows = [
+            AwardRow(row["registration_id"], row["hour_beginning"], row["mw"], row.number, row.file) for row in content
+        ]
+        return record_awards(actor, rows, now=now, upload=upload)
+
+
+class Derations(TableKind):
+    name = "loss_derations"
+    label = "Loss de-ration factors"
+    description = "An EDC's hourly factors. Each overrides the zone's dated parameter for its hour."
+    folder_order = 52
+    key = ("edc", "zone", "hour_beginning")
+    columns = (
+        Column("edc", cells.Text(max_length=12), "EDC", help="Needed only from PJM, for a zone with several EDCs."),
+        Column("zone", cells.Zone(), "Zone", required=True, example="PECO"),
+        Column("hour_beginning", cells.Moment(), "Hour beginning (EPT)", required=True, example="2025-08-12 14:00"),
+        Column(
+            "factor",
+            cells.Number(12, least=0, most=1, rounds=True),
+            "Factor",
+            ("loss_deration_factor", "EDC Loss De-ration Factor"),
+            required=True,
+            example="0.0213",
+        ),
+    )
+
+    def may_upload(self, actor: Actor) -> bool:
+        return derations.may_store(actor)
+
+    def apply(self, actor: Actor, content: Table, upload: Upload, now: datetime) -> Outcome:
+        rows = [
+            derations.DerationRow(row["zone"], row["hour_beginning"], row["factor"], row["edc"], row.number, row.file)
+            for row in content
+        ]
+        return derations.store_derations(actor, rows, now=now, upload=upload)

@@ -67,6 +67,9 @@ class Group(ABC):
     entry_template: ClassVar[str] = "billing/settled_hour.html"
     """Explains an entry that is not a share of the pool."""
 
+    def rule_for(self, scope: str) -> str:
+        return self.rule
+
     @abstractmethod
     def stamps(self) -> dict[date, str]:
         """For each source month with anything to bill, a cheap digest that changes whenever `owed` might."""

@@ -1,7 +1,8 @@
 """Charging an hour's pool to real-time load in some zones, and to exports."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime
+from functools import cache
 
 from django.urls import reverse
 
@@ -32,6 +33,8 @@ def charge_by_load(
     zones: Collection[str],
     positions: HourPositions,
     members: Mapping[int, Organization],
+    *,
+    with_exports: bool = True,
 ) -> None:
     """Add the pool's charges, or say what blocks them."""
     pool.inputs |= {
@@ -40,14 +43,20 @@ def charge_by_load(
         "area_load_ids": sorted(positions.area_load_ids),
     }
     weights = [(member, zone, mwh) for zone in zones for member, mwh in positions.load.get(zone, {}).items()]
-    weights += [(member, "", mwh) for member, mwh in positions.exports.items()]
+    weights += [(member, "", mwh) for member, mwh in positions.exports.items() if with_exports]
     bearers = [Bearer(member, members[member].customer_id, zone, mwh) for member, zone, mwh in weights]
     for zone in sorted(zones):
         pool.blocks += _zone_blocks(zone, pool.beginning_at, positions, members)
     try:
         shares = allocate(pool.amount, bearers)
     except NobodyToBear:
-        pool.blocks.append(Finding("Nobody has load or exports to bear these credits."))
+        pool.blocks.append(
+            Finding(
+                f"Nobody has load{' or exports' * with_exports} to bear these credits.",
+                "Upload the hour's metered load or positions, then draft again.",
+                positions_url(pool.beginning_at),
+            )
+        )
         return
     pool.entries += [
         Owed(line_item, b.member_id, f"load in {b.zone}" if b.zone else "exports", share, b.zone, b.weight)
@@ -68,32 +77,44 @@ def _zone_blocks(
         yield Finding(
             f"{members[member].code} has load in {zone} both in its positions and through a load area.",
             "Blank the load in its positions or reassign the load area, then draft again.",
-            _positions_url(hour),
+            positions_url(hour),
         )
-    if not positions.unclaimed.get(zone) and not any(mwh > 0 for mwh in positions.load.get(zone, {}).values()):
-        yield Finding(
+
+
+def require_load(pool: OwedPool, zones: Collection[str], positions: HourPositions) -> None:
+    pool.blocks += [
+        Finding(
             f"Zone {zone} has no load in this hour.",
             "Upload the zone's metered load or its members' positions, then draft again.",
             reverse("prices:load"),
         )
+        for zone in sorted(zones)
+        if not positions.unclaimed.get(zone) and not _with_load(zone, [positions])
+    ]
 
 
 def missing_load_warnings(pools: Collection[OwedPool]) -> Iterator[Finding]:
     """One member's missing load would move its share onto the others unseen."""
+    pools = [pool for pool in pools if "zones" in pool.inputs]
     days_before = {operating_day(pool.beginning_at) - DAY for pool in pools}
     hours = {pool.beginning_at for pool in pools}.union(*map(hours_of, days_before))
     positions = hourly_positions(hours)
     codes = dict(Organization.objects.values_list("pk", "code"))
+
+    @cache
+    def with_load_on(day: date, zone: str) -> set[int]:
+        return _with_load(zone, (positions[hour] for hour in hours_of(day)))
+
     for pool in pools:
         day_before = operating_day(pool.beginning_at) - DAY
         for zone in pool.inputs.get("zones", ()):
-            before = _with_load(zone, (positions[hour] for hour in hours_of(day_before)))
+            before = with_load_on(day_before, zone)
             if missing := sorted(codes[member] for member in before - _with_load(zone, [positions[pool.beginning_at]])):
                 yield Finding(
                     f"{', '.join(missing)} had load in {zone} on {day_before} "
                     f"but none in {describe_hour(pool.beginning_at)}.",
                     "If that load is missing, the others bear its share: upload it, then draft again.",
-                    _positions_url(pool.beginning_at),
+                    positions_url(pool.beginning_at),
                 )
 
 
@@ -101,6 +122,6 @@ def _with_load(zone: str, hours: Iterable[HourPositions]) -> set[int]:
     return {member for hour in hours for member, mwh in hour.load.get(zone, {}).items() if mwh > 0}
 
 
-def _positions_url(hour: datetime) -> str:
+def positions_url(hour: datetime) -> str:
     day = operating_day(hour)
     return f"{reverse('prices:positions')}?day_after={day - DAY}&day_before={day}"

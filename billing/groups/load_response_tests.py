@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
+from django.db.models import F
+
 from billing.arithmetic import ZERO
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, OwedPool
@@ -24,20 +26,20 @@ class LoadResponseTests(Group):
     )
 
     def stamps(self) -> dict[date, str]:
-        months = list(settled.confirmed_by_month(Settlement.Type.TEST))
-        positions = hourly_positions([hour for _, _, hours in months for hour in hours])
         return {
-            month: calculations + by_load.positions_stamp(positions[hour] for hour in hours)
-            for month, calculations, hours in months
+            month: calculations + by_load.positions_stamp(positions.values())
+            for month, calculations, positions in settled.confirmed_by_month(Settlement.Type.TEST)
         }
 
     def owed(self, month: date) -> Iterator[OwedPool]:
-        credits = settled.credits_by_hour(Settlement.Type.TEST, month, CREDIT)
+        credits = settled.credits_by_hour(Settlement.Type.TEST, month, CREDIT, F("rt_credit"))
         positions = hourly_positions(list(credits))
         members = Organization.objects.in_bulk()
         for hour, entries in credits.items():
             pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
-            by_load.charge_by_load(pool, CHARGE, {entry.zone for entry in entries}, positions[hour], members)
+            tested = {entry.zone for entry in entries}
+            by_load.require_load(pool, tested, positions[hour])
+            by_load.charge_by_load(pool, CHARGE, tested, positions[hour], members)
             yield pool
 
     def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:

@@ -1,20 +1,23 @@
 """What every group that pays for settlements reads of them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
+from typing import Any
 
 from django.contrib.postgres.aggregates import ArrayAgg, StringAgg
 from django.db.models import Count, F, Min, QuerySet, TextField
+from django.db.models.expressions import Combinable
 from django.db.models.functions import MD5, Cast, TruncMonth
 from django.urls import reverse
 
 from billing.groups.base import Finding, Owed
 from prdportal.accounts.actors import SYSTEM
-from prdportal.market.clock import next_month
+from prdportal.market.clock import HOUR, INTERVAL, next_month, steps
 from prdportal.wording import counted
 from settlements import selectors
 from settlements.models import SettledHour, Settlement
+from settlements.prices.selectors import HourPositions, hourly_positions
 
 
 def confirmed_hours(settlement_type: str) -> QuerySet[SettledHour]:
@@ -23,31 +26,54 @@ def confirmed_hours(settlement_type: str) -> QuerySet[SettledHour]:
     )
 
 
-def confirmed_by_month(settlement_type: str) -> Iterator[tuple[date, str, list[datetime]]]:
-    """Each month with confirmed settlements, a digest of which calculations those are, and their hours."""
-    months = confirmed_hours(settlement_type).values(month=TruncMonth("calculation__settlement__date"))
-    yield from months.annotate(
-        calculations=MD5(StringAgg(Cast("pk", TextField()), ",", order_by="pk")),
-        hours=ArrayAgg("hour_beginning_at", distinct=True, order_by="hour_beginning_at"),
-    ).values_list("month", "calculations", "hours")
+def confirmed_by_month(settlement_type: str) -> Iterator[tuple[date, str, dict[datetime, HourPositions]]]:
+    """Each month with confirmed settlements, a digest of which calculations those are, and their hours' positions."""
+    by_month = confirmed_hours(settlement_type).values(month=TruncMonth("calculation__settlement__date"))
+    months = list(
+        by_month.annotate(
+            calculations=_ids_digest(), hours=ArrayAgg("hour_beginning_at", distinct=True, order_by="hour_beginning_at")
+        )
+        .order_by("month")
+        .values_list("month", "calculations", "hours")
+    )
+    positions = hourly_positions([hour for _, _, hours in months for hour in hours])
+    for month, calculations, hours in months:
+        yield month, calculations, {hour: positions[hour] for hour in hours}
 
 
-def credits_by_hour(settlement_type: str, month: date, line_item: int) -> dict[datetime, list[Owed]]:
-    """The real-time credit of each confirmed settlement hour, to its provider."""
+def ids_digest(rows: QuerySet[Any]) -> str | None:
+    return rows.aggregate(digest=_ids_digest())["digest"]
+
+
+def _ids_digest() -> MD5:
+    return MD5(StringAgg(Cast("pk", TextField()), ",", order_by="pk"))
+
+
+def intervals_of(hours: Iterable[datetime]) -> list[datetime]:
+    return [moment for hour in hours for moment in steps(hour, hour + HOUR, INTERVAL)]
+
+
+def credits_by_hour(
+    settlement_type: str, month: date, line_item: int, credit: Combinable, rules: str | None = None
+) -> dict[datetime, list[Owed]]:
+    """This credit of each confirmed settlement hour that has one, to its provider."""
     rows = confirmed_hours(settlement_type).filter(
         calculation__settlement__date__gte=month, calculation__settlement__date__lt=next_month(month)
     )
+    if rules:
+        rows = rows.filter(calculation__rules=rules)
     credits = defaultdict(list)
-    for hour_id, beginning_at, credit, settlement_id, provider_id, zone in rows.order_by("pk").values_list(
+    for hour_id, beginning_at, amount, settlement_id, provider_id, zone in rows.order_by("pk").values_list(
         "pk",
         "hour_beginning_at",
-        "rt_credit",
+        credit,
         "calculation__settlement",
         "calculation__settlement__registration__provider",
         "calculation__settlement__registration__zone",
     ):
-        owed = Owed(line_item, provider_id, f"settlement {settlement_id}", credit, zone, hour_id=hour_id)
-        credits[beginning_at].append(owed)
+        if amount is not None:
+            owed = Owed(line_item, provider_id, f"settlement {settlement_id}", amount, zone, None, hour_id)
+            credits[beginning_at].append(owed)
     return credits
 
 
@@ -76,5 +102,5 @@ def unconfirmed_warnings(settlement_type: Settlement.Type, month: date) -> Itera
             yield Finding(
                 f"{text}: {settlements} ({Settlement.Status(status).label.lower()}), from {first}.",
                 remedy,
-                f"{reverse('settlements:list')}?status={status}",
+                f"{reverse('settlements:list')}?status={status}&type={settlement_type}",
             )

@@ -3,12 +3,8 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from decimal import Decimal
-from typing import Any
 
 from prdportal.market.clock import EPT, HOUR, INTERVAL, hour_ending
-from prdportal.market.money import round_to
-from prdportal.web.exports import FORMULA_STARTS
 
 NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -27,16 +23,6 @@ class Column:
     width: int | None = None
     is_rate: bool = False
     """A price or a factor. It keeps its sign in a row that reverses an earlier one."""
-
-    def cell(self, value: Any, *, reverse: bool, for_csv: bool) -> Decimal | int | str | None:
-        if isinstance(value, str):
-            text = one_line(value)
-            # The apostrophe that keeps a spreadsheet from running it counts toward the width.
-            guarded = for_csv and text.startswith(FORMULA_STARTS)
-            return text[: self.width - guarded] if self.width else text
-        if value is None or self.places is None:
-            return value
-        return round_to(-value if reverse and not self.is_rate else value, self.places)
 
 
 @dataclass(frozen=True)

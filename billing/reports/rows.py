@@ -1,138 +1,186 @@
-"""A statement's rows in each MSRS report, keyed by XML name. They are read only from what the bill recorded.
+"""A statement's rows in each MSRS report, read only from what the bill recorded.
 
-An adjusted entry has two rows: the one billed before, reversed, and the one that stands now. So each
-money column adds up to the statement.
+An adjusted entry has two rows: the one billed before, reversed, and the one that stands now. So each money column
+adds up to the statement.
+
+A large provider's month has hundreds of thousands of rows. So the database rounds each figure and writes it as text,
+and the rows travel in frames of text, with a column for each XML name that applies.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from datetime import datetime
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
-from django.db.models import F, QuerySet
+import polars as pl
+from django.db import connection
 
-from billing.groups import load_response_tests
-from billing.models import Entry, Statement
+from billing.groups import emergency, load_response_tests
+from billing.groups.economic import DayAhead, RealTime
+from billing.models import Statement
 from billing.reports import layouts
 from prdportal.market.clock import INTERVAL
-from settlements.models import Settlement
 
-Row = dict[str, Any]
-REGISTRATION_TYPES = {Settlement.Type.TEST: "TEST REDUCTION"}
-CREDIT_COLUMNS = {load_response_tests.CREDIT: layouts.TEST_CREDIT.xml_name}
+TEST, EMERGENCY = load_response_tests.CREDIT, emergency.CREDIT
+DAY_AHEAD, REAL_TIME = DayAhead.credit_item, RealTime.credit_item
+ROWS_AT_ONCE = 5000
 EXPORTS_ZONE = "PJM"
-SETTLEMENT = "hour__calculation__settlement"
-REGISTRATION_FIELDS = {
-    "REGISTRATION_ID": f"{SETTLEMENT}__registration",
-    "EDC_ACCOUNT_NUMBER": "hour__calculation__account",
-    "END_USE_CUSTOMER": "hour__calculation__customer_name",
-    "ZONE": "zone",
-    "type": f"{SETTLEMENT}__type",
+
+BILLED = """
+    SELECT entry.* FROM billing_entry entry JOIN billing_statementline line ON line.id = entry.line_id
+    WHERE line.statement_id = %(statement)s"""
+REPLACED = f"SELECT * FROM billing_entry WHERE id IN (SELECT previous_id FROM ({BILLED}) billed)"
+OF_HOUR = """
+    JOIN settlements_settledhour hour ON hour.id = entry.hour_id
+    JOIN settlements_calculation calculation ON calculation.id = hour.calculation_id
+    JOIN settlements_settlement settlement ON settlement.id = calculation.settlement_id"""
+BY_HOUR = "ORDER BY hour.hour_beginning_at, settlement.registration_id, hour.id"
+REGISTRATION = {
+    "REGISTRATION_ID": "settlement.registration_id",
+    "REGISTRATION_TYPE": "CASE settlement.type WHEN 'TEST' THEN 'TEST REDUCTION' ELSE settlement.type END",
+    "EDC_ACCOUNT_NUMBER": "calculation.account",
+    "END_USE_CUSTOMER": "calculation.customer_name",
+    "ZONE": "entry.zone",
+    "MON_NET_BEN_TEST_PRICE": "calculation.nbt_price",
 }
 
 
 @dataclass(frozen=True)
 class Source:
-    """Which entries a report shows, what it reads of each, and the rows that it makes of that."""
+    """SQL for a report's rows, over the entries in question as `entry`."""
 
-    entries: Callable[[QuerySet[Entry]], QuerySet[Entry]]
-    fields: dict[str, str]
-    expand: Callable[[Row], Iterator[Row]]
-
-
-def report_rows(statement: Statement, layout: layouts.Layout) -> Iterator[tuple[Row, bool]]:
-    """Each row, and whether it reverses an earlier one. Reversals come last."""
-    source = SOURCES[layout.name]
-    billed = Entry.objects.filter(line__statement=statement)
-    replaced = Entry.objects.filter(pk__in=billed.values("previous"))
-    heading = {
-        "CUSTOMER_ID": statement.customer_id,
-        "CUSTOMER_CODE": statement.code,
-        "BILLING_MONTH": f"{statement.run.month:%B, %Y}",
-    }
-    fields = {name: F(path) for name, path in source.fields.items()}
-    for entries, is_reversal in ((billed, False), (replaced, True)):
-        version = f"{statement.run.month:%Y%m}-REV" if is_reversal else statement.run.version
-        facts = source.entries(entries).values("line_item", "total", hour_at=F("pool__beginning_at"), **fields)
-        for fact in facts.iterator(chunk_size=2000):
-            for row in source.expand(fact | heading | _hour_labels(fact["hour_at"]) | {"VERSION": version}):
-                yield row, is_reversal
+    tables: str
+    hour: str
+    cells: Mapping[str, str]
+    interval_cells: Mapping[str, str] = field(default_factory=dict)
+    """Arrays that are stored to their column's decimals. They make a row for each interval."""
 
 
-@lru_cache(maxsize=1024)
-def _hour_labels(hour: datetime) -> Row:
-    return {"EPT_HOUR_ENDING": layouts.ept_hour_ending(hour), "GMT_HOUR_ENDING": layouts.gmt_hour_ending(hour)}
-
-
-@lru_cache(maxsize=8192)
-def _interval_labels(hour: datetime, interval: int) -> Row:
-    beginning_at = hour + INTERVAL * interval
-    return {
-        "EPT_INTERVAL_ENDING": layouts.ept_interval_ending(beginning_at),
-        "GMT_INTERVAL_ENDING": layouts.gmt_interval_ending(beginning_at),
-    }
-
-
-def _settlement_hours(entries: QuerySet[Entry]) -> QuerySet[Entry]:
-    return entries.exclude(hour=None).order_by("pool__beginning_at", f"{SETTLEMENT}__registration_id", "pk")
-
-
-def _test_shares(entries: QuerySet[Entry]) -> QuerySet[Entry]:
-    return (
-        entries.filter(line_item=load_response_tests.CHARGE).exclude(weight=None).order_by("pool__beginning_at", "pk")
-    )
-
-
-def _summary(fact: Row) -> Iterator[Row]:
-    credit = {CREDIT_COLUMNS[fact["line_item"]]: fact["total"]}
-    yield fact | credit | {"REGISTRATION_TYPE": REGISTRATION_TYPES[fact["type"]]}
-
-
-def _intervals(fact: Row) -> Iterator[Row]:
-    fact["REGISTRATION_TYPE"] = REGISTRATION_TYPES[fact["type"]]
-    column = CREDIT_COLUMNS[fact["line_item"]]
-    for interval, lmp, credit in zip(fact["intervals"], fact["lmps"], fact["credits"], strict=True):
-        yield fact | _interval_labels(fact["hour_at"], interval) | {"RT_LMP": lmp, column: credit}
-
-
-def _allocation(fact: Row) -> Iterator[Row]:
-    weight = {"RT_LOAD": fact["mwh"]} if fact["ZONE"] else {"RT_EXPORTS": fact["mwh"], "ZONE": EXPORTS_ZONE}
-    yield fact | weight | {"RT_LR_TEST_REDUC_CH_ALLOC": fact["total"]}
+def _credit(line_item: int) -> str:
+    return f"sum(total) FILTER (WHERE line_item = {line_item})"
 
 
 SOURCES = {
     layouts.SUMMARY.name: Source(
-        _settlement_hours,
-        REGISTRATION_FIELDS
+        f"""(
+            SELECT hour_id, zone, {_credit(DAY_AHEAD)} day_ahead, {_credit(REAL_TIME)} real_time,
+                {_credit(EMERGENCY)} emergency, {_credit(TEST)} test
+            FROM entry WHERE NOT is_charge AND hour_id IS NOT NULL GROUP BY hour_id, zone
+        ) entry {OF_HOUR} {BY_HOUR}""",
+        "hour.hour_beginning_at",
+        REGISTRATION
         | {
-            "CBL": "hour__cbl_kwh",
-            "METERED_LOAD": "hour__load_kwh",
-            "LOAD_RESPONSE_LOSS_FACTOR": "hour__loss_factor",
-            "EDC_LOSS_DE_RATION_FACTOR": "hour__loss_deration_factor",
-            "RT_LR_ACTUAL_RELIEF": "hour__relief_mwh",
+            "DA_LOAD_RESPONSE_MWH": "hour.award_mw",
+            "DA_LMP": "hour.da_lmp",
+            "DA_DSR_CREDIT": "entry.day_ahead",
+            "CBL": "hour.cbl_kwh",
+            "METERED_LOAD": "hour.load_kwh",
+            "LOAD_RESPONSE_LOSS_FACTOR": "hour.loss_factor",
+            "EDC_LOSS_DE_RATION_FACTOR": "hour.loss_deration_factor",
+            "RT_LR_ACTUAL_RELIEF": "hour.relief_mwh",
+            "RT_ECON_LRCR": "entry.real_time",
+            "LR_EMER_ENRGY_CREDIT": "entry.emergency - coalesce(hour.make_whole, 0)",
+            "RT_LR_TEST_REDUC_CREDIT": "entry.test",
         },
-        _summary,
     ),
     layouts.INTERVALS.name: Source(
-        _settlement_hours,
-        REGISTRATION_FIELDS
+        f"""entry {OF_HOUR}
+        WHERE entry.line_item IN ({REAL_TIME}, {EMERGENCY}, {TEST}) AND hour.rt_lmp IS NULL {BY_HOUR}""",
+        "hour.hour_beginning_at",
+        REGISTRATION
         | {
-            "RT_LR_DIST_MW": "hour__distributed_mw",
-            "intervals": "hour__intervals",
-            "lmps": "hour__interval_lmps",
-            "credits": "hour__interval_credits",
+            "RT_LR_DIST_MW": "hour.distributed_mw",
+            "DR_EMER_BID": "calculation.offer_price",
+            "DR_EMER_SHUTDOWN": "calculation.shutdown_cost",
         },
-        _intervals,
+        {
+            "interval": "hour.intervals",
+            "RT_LMP": "hour.interval_lmps",
+            "RT_ECON_LRCR": f"CASE entry.line_item WHEN {REAL_TIME} THEN hour.interval_credits END",
+            "LR_EMER_ENRGY_CREDIT": f"CASE entry.line_item WHEN {EMERGENCY} THEN hour.interval_credits END",
+            "EMERGENCY_LR_MKWH_CREDIT": f"CASE entry.line_item WHEN {EMERGENCY} THEN hour.interval_make_wholes END",
+            "RT_LR_TEST_REDUC_CREDIT": f"CASE entry.line_item WHEN {TEST} THEN hour.interval_credits END",
+        },
     ),
     layouts.ALLOCATIONS.name: Source(
-        _test_shares,
+        f"""entry JOIN billing_pool pool ON pool.id = entry.pool_id
+        WHERE entry.line_item = {load_response_tests.CHARGE} AND entry.weight IS NOT NULL
+        ORDER BY pool.beginning_at, entry.id""",
+        "pool.beginning_at",
         {
-            "ZONE": "zone",
-            "mwh": "weight",
-            "TOTAL_PJM_RT_TEST_REDUC_CR": "pool__amount",
-            "TOTAL_ZONE_RT_LOAD_EXPORTS": "pool__total_weight",
+            "ZONE": f"coalesce(nullif(entry.zone, ''), '{EXPORTS_ZONE}')",
+            "TOTAL_PJM_RT_TEST_REDUC_CR": "pool.amount",
+            "RT_LOAD": "CASE WHEN entry.zone <> '' THEN entry.weight END",
+            "RT_EXPORTS": "CASE WHEN entry.zone = '' THEN entry.weight END",
+            "TOTAL_ZONE_RT_LOAD_EXPORTS": "pool.total_weight",
+            "RT_LR_TEST_REDUC_CH_ALLOC": "entry.total",
         },
-        _allocation,
     ),
 }
+
+
+def report_frames(
+    statement: Statement, layout: layouts.Layout, write_text: Callable[[layouts.Column, str], str]
+) -> Iterator[pl.DataFrame]:
+    """Frames with the layout's columns, where null is blank. Reversals come last."""
+    source, run = SOURCES[layout.name], statement.run
+    for entries, is_reversal in ((BILLED, False), (REPLACED, True)):
+        if is_reversal and not statement.lines.filter(is_adjustment=True).exists():
+            return
+        same_on_each_row = {
+            "CUSTOMER_ID": str(statement.customer_id),
+            "CUSTOMER_CODE": statement.code,
+            "BILLING_MONTH": f"{run.month:%B, %Y}",
+            "VERSION": f"{run.month:%Y%m}-REV" if is_reversal else run.version,
+        }
+        for frame in _read(source, layout, entries, statement):
+            frame = frame.with_columns(
+                **{name: pl.lit(text) for name, text in same_on_each_row.items()},
+                EPT_HOUR_ENDING=_labels(frame["at"], layouts.ept_hour_ending),
+                GMT_HOUR_ENDING=_labels(frame["at"], layouts.gmt_hour_ending),
+            )
+            frame = frame.with_columns(_texts(frame, column, write_text) for column in layout.columns if column.width)
+            if source.interval_cells:
+                frame = _by_interval(frame, list(source.interval_cells))
+            yield frame.select(_cells(column, is_reversal) for column in layout.columns)
+
+
+def _read(source: Source, layout: layouts.Layout, entries: str, statement: Statement) -> Iterator[pl.DataFrame]:
+    places = {column.xml_name: column.places for column in layout.columns}
+    selected = {"at": f"date_part('epoch', {source.hour})::bigint"}
+    for name, sql in source.cells.items():
+        selected[name] = f"({sql})::text" if places[name] is None else f"round({sql}, {places[name]})::text"
+    selected |= {name: f"array_to_string({sql}, ',')" for name, sql in source.interval_cells.items()}
+    schema = dict.fromkeys(selected, pl.String) | {"at": pl.Int64}
+    with connection.chunked_cursor() as cursor:
+        query = f"WITH entry AS ({entries}) SELECT {', '.join(selected.values())} FROM {source.tables}"
+        cursor.execute(query, {"statement": statement.pk})
+        while rows := cursor.fetchmany(ROWS_AT_ONCE):
+            yield pl.DataFrame(dict(zip(selected, zip(*rows, strict=True), strict=True)), schema=schema)
+
+
+def _labels(seconds: pl.Series, label: Callable[[datetime], str]) -> pl.Series:
+    return seconds.replace_strict({one: label(datetime.fromtimestamp(one, UTC)) for one in seconds.unique()})
+
+
+def _texts(frame: pl.DataFrame, column: layouts.Column, write_text: Callable[[layouts.Column, str], str]) -> pl.Series:
+    texts = frame[column.xml_name]
+    written = {text: write_text(column, text) or None for text in texts.unique()}
+    return texts.replace_strict(written, return_dtype=pl.String)
+
+
+def _by_interval(frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    blanks = pl.lit(None, pl.String).repeat_by(pl.col("interval").str.count_matches(",", literal=True) + 1)
+    frame = frame.with_columns(pl.col(name).str.split(",").fill_null(blanks) for name in names).explode(names)
+    beginnings = frame["at"] + frame["interval"].cast(pl.Int64) * INTERVAL.seconds
+    return frame.with_columns(
+        EPT_INTERVAL_ENDING=_labels(beginnings, layouts.ept_interval_ending),
+        GMT_INTERVAL_ENDING=_labels(beginnings, layouts.gmt_interval_ending),
+    )
+
+
+def _cells(column: layouts.Column, is_reversal: bool) -> pl.Expr:
+    cells = pl.col(column.xml_name)
+    if not is_reversal or column.places is None or column.is_rate:
+        return cells
+    positive = ~cells.str.starts_with("-") & cells.str.contains("[1-9]")
+    return pl.when(positive).then("-" + cells).otherwise(cells.str.strip_prefix("-")).alias(column.xml_name)

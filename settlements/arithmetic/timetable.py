@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from prdportal.market.clock import (
+    DAY,
     HOUR,
     INTERVAL,
     INTERVALS_PER_HOUR,
@@ -51,7 +52,7 @@ def _pieces(start_at: datetime, end_at: datetime) -> list[tuple[date, datetime, 
 class Timetable:
     """Events are held as sets of intervals, so those of one type that overlap or abut are one unbroken event."""
 
-    def __init__(self, spans: Iterable[Span]) -> None:
+    def __init__(self, spans: Iterable[Span], award_hours: Iterable[datetime] = ()) -> None:
         self.alm_hours: set[datetime] = set()
         self._called: dict[date, dict[str, Intervals]] = defaultdict(dict)
         self._settled: dict[date, dict[str, Intervals]] = defaultdict(dict)
@@ -62,6 +63,15 @@ class Timetable:
                     continue
                 for days in (self._called, self._settled) if span.settled else (self._called,):
                     days[day].setdefault(SETTLES_AS[span.type], {}).setdefault(hour, set()).update(intervals)
+        for day, hour, settled in [self._award(hour) for hour in award_hours]:
+            for days in (self._called, self._settled) if settled else (self._called,):
+                days[day].setdefault(ECONOMIC, {})[hour] = set(range(INTERVALS_PER_HOUR))
+
+    def _award(self, hour: datetime) -> tuple[date, datetime, bool]:
+        """An economic event over its whole hour. It goes unsettled with the events of its hour, or else of its day."""
+        day = operating_day(hour)
+        called, settled = self.called(day, ECONOMIC), self.settled(day, ECONOMIC)
+        return day, hour, hour in settled if hour in called else bool(settled or not called)
 
     @property
     def event_days(self) -> Iterable[date]:
@@ -92,6 +102,15 @@ class Timetable:
             and INTERVALS_PER_HOUR - 1 in self.called(operating_day(last_hour), settlement_type).get(last_hour, ())
             for settlement_type, hours in self._called.get(day, {}).items()
         )
+
+    def starts_on(self, day: date, settlement_type: str) -> bool:
+        """Whether a settled event of this type starts on this day, rather than running on from the day before."""
+        called, settled = self.called(day, settlement_type), self.settled(day, settlement_type)
+        moment = day_start(day)
+        if INTERVALS_PER_HOUR - 1 in self.called(day - DAY, settlement_type).get(moment - HOUR, ()):
+            while moment.minute // 5 in called.get(floor_hour(moment), ()):
+                moment += INTERVAL
+        return any(hour + INTERVAL * max(numbers) >= moment for hour, numbers in settled.items())
 
     def first_day_of_run(self, day: date) -> date:
         """The day on which the events that run into this one began."""

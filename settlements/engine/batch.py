@@ -2,21 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from datetime import UTC, date
+from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 from django.db.backends.postgresql.psycopg_any import DateRange
 from django.db.models.functions import Coalesce
 
-from prdportal.market.clock import DAY, day_end, day_start, days_between, hours_of
+from prdportal.market.clock import DAY, INTERVAL, day_start, days_between, hours_of
+from prdportal.market.money import to_units
 from prdportal.market.selectors import parameter_book
 from registrations.models import Enrolment, Version
-from settlements.arithmetic.timetable import Span, Timetable
 from settlements.baselines.arithmetic import METHODS, WEATHER
 from settlements.baselines.weather import WeatherBook
+from settlements.engine.timetables import read_timetables
 from settlements.metering.loads import location_meters, read_loads, registration_meters
-from settlements.models import Participation, Settlement
+from settlements.models import Award, Deration, Settlement
 from settlements.prices.selectors import price_book
 
 # A baseline reads its window, and one more day for adjustment hours before midnight.
@@ -33,6 +35,7 @@ class Enrolled(NamedTuple):
     account: str
     customer_name: str
     dates: DateRange
+    lse_id: int
     reduction_kw: Decimal | None
 
 
@@ -48,6 +51,23 @@ class Terms(NamedTuple):
     zone: str
     """The sub-zone, where there is one, since it may have parameters of its own."""
     pnode_id: int
+    whole_zone: str
+    zone_pnode_id: int
+    edc_id: int
+    offer_price: Decimal | None
+    shutdown_cost_summer: Decimal | None
+    shutdown_cost_winter: Decimal | None
+    retail_rate_cents_kwh: Decimal | None
+
+
+class Stored(NamedTuple):
+    id: int
+    value: Decimal
+
+
+class Prices(NamedTuple):
+    lmps: tuple[int, ...]
+    ids: list[int]
 
 
 class Batch:
@@ -59,7 +79,7 @@ class Batch:
         last = max(settlement.date for settlement in settlements)
         last += DAY  # The same-day baseline reads hours after the event, and asks whether it runs through midnight.
         self._read_enrolments(registration_ids, first - REACH, last)
-        self._read_timetables({*registration_ids, *self._by_registration}, first - REACH, last)
+        self.timetables = read_timetables({*registration_ids, *self._by_registration}, first - REACH, last)
         self._read_terms(registration_ids)
         self.parameters = parameter_book()
 
@@ -75,7 +95,18 @@ class Batch:
             for index, day in enumerate(days_between(began - LOAD_REACH, last))
         }
         hours = {hour for one in settlements for hour in self.timetables[one.registration_id].event_hours(one.date)}
-        self.prices = price_book({terms.pnode_id for terms in self.terms.values()}, hours)
+        self._read_hourly_inputs(registration_ids, hours)
+
+    def five_minute_prices(self, pnode_id: int, hour: datetime, intervals: Collection[int]) -> Prices | None:
+        """None unless each of these intervals has a price of its own."""
+        key = (pnode_id, hour, tuple(sorted(intervals)))
+        if key not in self._five_minute:
+            quotes = [
+                quote for number in key[2] if (quote := self.prices.five_minute(pnode_id, hour + INTERVAL * number))
+            ]
+            found = Prices(tuple(to_units(quote.lmp, 6) for quote in quotes), [quote.ids[0] for quote in quotes])
+            self._five_minute[key] = found if len(quotes) == len(intervals) else None
+        return self._five_minute[key]
 
     def enrolled_on(self, registration_id: int, day: date) -> list[Enrolled]:
         return [row for row in self._by_registration.get(registration_id, ()) if day in row.dates]
@@ -94,24 +125,28 @@ class Batch:
         rows = near.filter(location__in=near.filter(registration__in=registration_ids).values("location"))
         self._by_registration: dict[int, list[Enrolled]] = defaultdict(list)
         self._by_location: dict[int, list[Enrolled]] = defaultdict(list)
-        columns = ("registration", "version", "location", "location__account", "customer_name", "dates", "reduction_kw")
+        columns = ("registration", "version", "location", "location__account", *Enrolled._fields[4:])
         for row in map(Enrolled._make, rows.order_by("location").values_list(*columns)):
             self._by_registration[row.registration_id].append(row)
             self._by_location[row.location_id].append(row)
 
-    def _read_timetables(self, registration_ids: Collection[int], first: date, last: date) -> None:
-        parts = Participation.objects.filter(
-            registration__in=registration_ids,
-            event__cancelled_at=None,
-            event__end_at__gt=day_start(first),
-            event__start_at__lt=day_end(last),
-        )
-        spans = defaultdict(list)
-        for pk, event_type, start_at, end_at, settled in parts.values_list(
-            "registration", "event__type", "event__start_at", "event__end_at", "settled"
-        ):
-            spans[pk].append(Span(event_type, start_at.astimezone(UTC), end_at.astimezone(UTC), settled))
-        self.timetables = {pk: Timetable(spans[pk]) for pk in registration_ids}
+    def _read_hourly_inputs(self, registration_ids: Collection[int], hours: Collection[datetime]) -> None:
+        awards = Award.objects.current().filter(registration__in=registration_ids, hour_beginning_at__in=hours)
+        self.awards = {
+            (registration_id, hour): Stored(pk, mw)
+            for registration_id, hour, pk, mw in awards.values_list("registration", "hour_beginning_at", "pk", "mw")
+        }
+        derations = Deration.objects.current().filter(hour_beginning_at__in=hours)
+        self.derations = {
+            (edc_id, zone, hour): Stored(pk, factor)
+            for edc_id, zone, hour, pk, factor in derations.values_list(
+                "edc", "zone", "hour_beginning_at", "pk", "factor"
+            )
+        }
+        pnode_ids = {pk for terms in self.terms.values() for pk in (terms.pnode_id, terms.zone_pnode_id)}
+        self.prices = price_book(pnode_ids, hours)
+        self.rt_price_of_hour = cache(self.prices.rt_of_hour)
+        self._five_minute: dict[tuple[int, datetime, tuple[int, ...]], Prices | None] = {}
 
     def _read_terms(self, registration_ids: Collection[int]) -> None:
         in_force = {row.version_id for pk in registration_ids for row in self._by_registration.get(pk, ())}
@@ -119,5 +154,7 @@ class Batch:
             *("pk", "baseline", "loss_factor", "alm_kw", "metered_as_whole", "registration__name"),
             Coalesce("sub_zone", "registration__zone"),
             Coalesce("pnode", "registration__zone__pnode"),
+            *("registration__zone", "registration__zone__pnode", "registration__edc"),
+            *("offer_price", "shutdown_cost_summer", "shutdown_cost_winter", "retail_rate_cents_kwh"),
         )
         self.terms = {row[0]: Terms._make(row) for row in rows}

@@ -1,26 +1,26 @@
 """Working out one settlement from its batch. Nothing here reads or writes the database."""
 
-from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
 
-from prdportal.market.clock import DAY, INTERVAL, describe_hour, describe_moment
-from prdportal.market.money import from_units, round3
-from prdportal.wording import counted
+from prdportal.market.clock import DAY, describe_hour
+from prdportal.wording import counted, listed
 from settlements.arithmetic import credits
 from settlements.arithmetic.timetable import EMERGENCY, TEST, Intervals
 from settlements.baselines.arithmetic import METHODS, method_for
 from settlements.baselines.arithmetic.flags import find_flags
 from settlements.baselines.arithmetic.terms import Baseline
-from settlements.engine.batch import Batch, Enrolled, Terms
+from settlements.engine.batch import Batch, Enrolled
+from settlements.engine.inputs import MOST_NAMED, Inputs
+from settlements.engine.payments import PAYMENTS
 from settlements.engine.readings import Pinned, Readings
 from settlements.engine.results import Code, Figures, Finding, Hour, Result
 from settlements.models import Settlement
 
-BUILT_TYPES = (TEST,)
-PARAMETERS = ("loss_deration_factor", "allow_hourly_prices", "settlement_days")
-MOST_NAMED = 12
+PARAMETERS = (
+    *("loss_deration_factor", "allow_hourly_prices", "settlement_days"),
+    *("energy_rules", "nbt_price", "emergency_floor_price", "subsidy_threshold_price"),
+)
 
 
 def work_out(batch: Batch, settlement: Settlement, pinned: Pinned | None = None) -> Result:
@@ -32,8 +32,6 @@ def work_out(batch: Batch, settlement: Settlement, pinned: Pinned | None = None)
         return Result(findings=[finding])
     terms = batch.terms[enrolled[0].version_id]
     submit_by_date = settlement.date + DAY * batch.parameters.value("settlement_days", terms.zone, settlement.date)
-    if unbuilt := _what_is_not_built(settlement, terms):
-        return Result(None, unbuilt, submit_by_date)
     working = _Working(batch, settlement, enrolled, Readings(batch, settlement, pinned or {}))
     if taken_hours := sorted(taken & called.keys()):
         working.trace["taken_hours"] = [hour.isoformat() for hour in taken_hours]
@@ -52,7 +50,7 @@ def _why_nothing_is_earned(
 ) -> Finding | None:
     timetable, day = batch.timetables[settlement.registration_id], settlement.date
     if not timetable.called(day, settlement.type):
-        return Finding(Code.NOTHING_EARNED, "The event was cancelled.")
+        return Finding(Code.NOTHING_EARNED, "The event was cancelled, ended before this day, or lost its award.")
     if not timetable.settled(day, settlement.type):
         return Finding(Code.NOTHING_EARNED, "The event is recorded as not settled: it only shapes baselines.")
     if settlement.type == TEST and day < credits.FIRST_PAID_TEST_DATE:
@@ -66,22 +64,17 @@ def _why_nothing_is_earned(
     return None
 
 
-def _what_is_not_built(settlement: Settlement, terms: Terms) -> list[Finding]:
-    unbuilt = [] if settlement.type in BUILT_TYPES else [f"{settlement.type.lower()} events"]
-    return [Finding(Code.NOT_BUILT, f"The portal cannot yet settle {what}.") for what in unbuilt]
-
-
 class _Working:
     """Carries on past a missing input, so that the findings name everything that is missing."""
 
     def __init__(self, batch: Batch, settlement: Settlement, enrolled: list[Enrolled], readings: Readings) -> None:
         self.batch, self.day, self.enrolled, self.readings = batch, settlement.date, enrolled, readings
         self.terms = batch.terms[enrolled[0].version_id]
-        rules = batch.parameters.value("energy_rules", self.terms.zone, self.day)
+        self.inputs = Inputs(batch, self.terms, self.day)
+        self.findings, self.trace = self.inputs.findings, self.inputs.trace
+        rules = self.inputs.parameter("energy_rules")
         self.method = method_for(self.terms.baseline, settlement.type, rules)
-        self.findings: list[Finding] = []
-        self.price_ids: set[int] = set()
-        self.trace: dict[str, Any] = {"pnode": self.terms.pnode_id, "parameters": {}}
+        self.payment_class = PAYMENTS[settlement.type, rules]
 
     def figures(self, intervals: Intervals) -> Figures | None:
         terms, history = self.terms, self.readings.history_on(self.day)
@@ -91,13 +84,11 @@ class _Working:
         self.findings += [Finding(Code.BASELINE, message) for message in baseline.obstacles]
         if baseline.meters_output:
             loads_wh = dict.fromkeys(loads_wh, 0)
-        lmps = self._prices(intervals)
+        payment = self.payment_class(self.inputs, self.enrolled, intervals)
         if self.findings:
             return None
-        hours = [
-            self._hour(hour, baseline.cbl_wh[hour], loads_wh[hour], sorted(intervals[hour]), lmps[hour])
-            for hour in intervals
-        ]
+        hours = [self._hour(hour, baseline.cbl_wh[hour], loads_wh[hour], sorted(intervals[hour])) for hour in intervals]
+        rates = payment.pay(hours)
         registered_kw = sum((row.reduction_kw or 0 for row in self.enrolled), Decimal(0))
         if flags := find_flags(self.day, baseline, loads_wh, history, self.readings.by_meter(self.day), registered_kw):
             self.trace["flags"] = flags
@@ -114,57 +105,19 @@ class _Working:
             baseline=self.method,
             trace=self.trace,
             meter_day_ids=sorted(self.readings.meter_day_ids),
-            price_ids=sorted(self.price_ids),
+            price_ids=sorted(set(self.inputs.price_ids)),
             hours=hours,
+            rates=rates,
         )
 
-    def _hour(self, hour: datetime, cbl_wh: int, load_wh: int, intervals: list[int], lmps: list[Decimal]) -> Hour:
-        terms, deration = self.terms, self._parameter("loss_deration_factor").normalize()
+    def _hour(self, hour: datetime, cbl_wh: int, load_wh: int, intervals: list[int]) -> Hour:
+        terms, deration = self.terms, self.inputs.deration(hour)
         alm_kw = terms.alm_kw if hour in self.readings.site.timetable.alm_hours else None
         if alm_kw:
             self.trace.setdefault("alm_hours", []).append(hour.isoformat())
         k = credits.mwh_per_kwh(terms.loss_factor, deration)
-        relief_mwh, distributed_mw = credits.reduction(cbl_wh, load_wh, k, len(intervals), alm_kw)
-        amounts = credits.interval_credits(lmps, distributed_mw)
-        return Hour(
-            hour_beginning_at=hour,
-            cbl_kwh=from_units(cbl_wh, 3),
-            load_kwh=from_units(load_wh, 3),
-            loss_factor=terms.loss_factor,
-            loss_deration_factor=deration,
-            relief_mwh=round3(relief_mwh),
-            distributed_mw=distributed_mw,
-            intervals=intervals,
-            interval_lmps=lmps,
-            interval_credits=amounts,
-            rt_credit=sum(amounts, Decimal(0)),
-        )
-
-    def _parameter(self, name: str) -> Any:
-        value, row = self.batch.parameters.in_force(name, self.terms.zone, self.day)
-        self.trace["parameters"][name] = row.id if row else None
-        return value
-
-    def _prices(self, intervals: Intervals) -> dict[datetime, list[Decimal]]:
-        book, pnode_id = self.batch.prices, self.terms.pnode_id
-        lmps: dict[datetime, list[Decimal]] = {hour: [] for hour in intervals}
-        missing, hourly_would_do = [], True
-        for hour, numbers in intervals.items():
-            for moment in (hour + INTERVAL * number for number in sorted(numbers)):
-                quote = book.five_minute(pnode_id, moment)
-                if not quote and self._parameter("allow_hourly_prices") and (quote := book.hourly_rt(pnode_id, hour)):
-                    self.trace.setdefault("hourly_prices", []).append(moment.isoformat())
-                if quote:
-                    lmps[hour].append(quote.lmp)
-                    self.price_ids.update(quote.ids)
-                else:
-                    missing.append(describe_moment(moment))
-                    hourly_would_do = hourly_would_do and book.hourly_rt(pnode_id, hour) is not None
-        if missing:
-            hint = " An hourly price is loaded, but allow_hourly_prices is 0." if hourly_would_do else ""
-            what = f"{counted(len(missing), 'five-minute interval')}, beginning {_some(missing)}"
-            self.findings.append(Finding(Code.PRICE, f"Pnode {pnode_id} has no real-time price for {what}.{hint}"))
-        return lmps
+        reduction = credits.reduction(cbl_wh, load_wh, k, len(intervals), alm_kw)
+        return Hour(hour, cbl_wh, load_wh, terms.loss_factor, deration, intervals, *reduction)
 
     def _report_missing_load(self, baseline: Baseline, event_hours: list[datetime]) -> None:
         needed: dict[date, list[datetime]] = dict(baseline.missing_hours)
@@ -173,20 +126,15 @@ class _Working:
         for day, hours in needed.items():
             gaps = list(self.readings.gaps(day, hours).items())
             for name, missing in gaps[:MOST_NAMED]:
-                when = _some([describe_hour(hour) for hour in missing])
+                when = listed([describe_hour(hour) for hour in missing], MOST_NAMED)
                 self.findings.append(Finding(Code.LOAD, f"There is no meter reading for {name} in {when}."))
             if gaps[MOST_NAMED:]:
                 more = counted(len(gaps) - MOST_NAMED, "more account")
                 self.findings.append(Finding(Code.LOAD, f"Readings are also missing for {more}."))
         for day, (found, wanted, day_type, window_days) in baseline.shortages.items():
-            names = _some([name for name, _ in self.readings.meters_on(day)])
+            names = listed([name for name, _ in self.readings.meters_on(day)], MOST_NAMED)
             message = (
                 f"The baseline for {day} needs {wanted} usable days of its type ({day_type}) and has {found}. "
                 f"Upload readings for {names} from {day - DAY * window_days} to {day - DAY}."
             )
             self.findings.append(Finding(Code.TOO_FEW_DAYS, message))
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

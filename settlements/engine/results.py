@@ -1,12 +1,15 @@
 """What working a settlement out gives: figures, or findings that say why there are none."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
-from functools import cached_property
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple
+
+from prdportal.market.money import from_units
 
 
 class Code(StrEnum):
@@ -14,7 +17,8 @@ class Code(StrEnum):
     TOO_FEW_DAYS = "too-few-days"
     BASELINE = "baseline"
     PRICE = "price"
-    NOT_BUILT = "not-built"
+    PARAMETER = "parameter"
+    TERMS = "terms"
     NOT_ENROLLED = "not-enrolled"
     NOTHING_EARNED = "nothing-earned"
 
@@ -28,20 +32,76 @@ class Finding(NamedTuple):
     message: str
 
 
-class Hour(NamedTuple):
-    """The columns of a `SettledHour`."""
+@dataclass(slots=True)
+class Hour:
+    """A `SettledHour` in the whole units of `arithmetic.credits`. A payment fills in what applies of the rest."""
 
-    hour_beginning_at: datetime
-    cbl_kwh: Decimal
-    load_kwh: Decimal
+    beginning_at: datetime
+    cbl_wh: int
+    load_wh: int
     loss_factor: Decimal
     loss_deration_factor: Decimal
-    relief_mwh: Decimal
-    distributed_mw: Decimal
-    intervals: list[int]
-    interval_lmps: list[Decimal]
-    interval_credits: list[Decimal]
-    rt_credit: Decimal
+    intervals: Sequence[int]
+    relief_kwh: int
+    relief_wh: int
+    distributed_w: int
+    interval_lmps: tuple[int, ...] = ()
+    interval_credits: Sequence[int] = ()
+    rt_credit: int = 0
+    interval_make_wholes: Sequence[int] = ()
+    make_whole: int | None = None
+    award_w: int | None = None
+    da_lmp: int | None = None
+    da_credit: int | None = None
+    rt_lmp: int | None = None
+    da_direct: int | None = None
+    rt_direct: int | None = None
+
+    COLUMNS = (
+        *("hour_beginning_at", "cbl_kwh", "load_kwh", "loss_factor", "loss_deration_factor", "intervals", "relief_mwh"),
+        *("distributed_mw", "interval_lmps", "interval_credits", "rt_credit", "interval_make_wholes", "make_whole"),
+        *("award_mw", "da_lmp", "da_credit", "hourly_mwh", "rt_lmp", "da_direct", "rt_direct"),
+    )
+
+    def line(self) -> str:
+        """`COLUMNS` as `COPY` reads them. The database takes 1234e-2 for 12.34, so no `Decimal` is ever made."""
+        return (
+            f"{_stamp(self.beginning_at)}\t{self.cbl_wh}e-3\t{self.load_wh}e-3\t{self.loss_factor}\t"
+            f"{self.loss_deration_factor.normalize()}\t{_shared_array(tuple(self.intervals), '')}\t"
+            f"{self.relief_kwh}e-3\t{self.distributed_w}e-6\t{_shared_array(self.interval_lmps, 'e-6')}\t"
+            f"{array_text(self.interval_credits, 'e-2')}\t{self.rt_credit}e-2\t"
+            f"{array_text(self.interval_make_wholes, 'e-2')}\t{_cell(self.make_whole, 'e-2')}\t"
+            f"{_cell(self.award_w, 'e-6')}\t{_cell(self.da_lmp, 'e-6')}\t{_cell(self.da_credit, 'e-2')}\t"
+            f"{_cell(None if self.rt_lmp is None else self.relief_wh, 'e-6')}\t{_cell(self.rt_lmp, 'e-6')}\t"
+            f"{_cell(self.da_direct, 'e-2')}\t{_cell(self.rt_direct, 'e-2')}"
+        )
+
+
+def array_text(numbers: Sequence[int], exponent: str = "") -> str:
+    # The driver's own array adapter is slow, and these hold only numbers.
+    return f"{{{f'{exponent},'.join(map(str, numbers))}{exponent}}}" if numbers else "{}"
+
+
+def _cell(number: int | None, exponent: str) -> str:
+    return "\\N" if number is None else f"{number}{exponent}"
+
+
+# Many registrations share an hour, its intervals and its prices.
+_shared_array = lru_cache(maxsize=16384)(array_text)
+_stamp = lru_cache(maxsize=4096)(datetime.isoformat)
+
+
+class Rates(NamedTuple):
+    """The columns of a `Calculation` that hold what its hours were paid under."""
+
+    rules: str = ""
+    nbt_price: Decimal | None = None
+    offer_price: Decimal | None = None
+    shutdown_cost: Decimal | None = None
+    floor_price: Decimal | None = None
+    threshold_price: Decimal | None = None
+    retail_rate: Decimal | None = None
+    lse_kw: dict[int, str] | None = None
 
 
 @dataclass
@@ -56,18 +116,19 @@ class Figures:
     meter_day_ids: list[int]
     price_ids: list[int]
     hours: list[Hour]
+    rates: Rates
+    credit: Decimal = field(init=False)
+    lines: list[str] = field(init=False)
+    load_digest: str = field(init=False)
+    digest: str = field(init=False)
 
-    @property
-    def credit(self) -> Decimal:
-        return sum((hour.rt_credit for hour in self.hours), Decimal(0))
-
-    @cached_property
-    def load_digest(self) -> str:
-        return _digest([(hour.hour_beginning_at, hour.cbl_kwh, hour.load_kwh) for hour in self.hours])
-
-    @cached_property
-    def digest(self) -> str:
-        return _digest([self.account, self.customer_name, self.hours])
+    def __post_init__(self) -> None:
+        hours = self.hours
+        self.credit = from_units(sum(one.rt_credit + (one.make_whole or 0) + (one.da_credit or 0) for one in hours), 2)
+        self.lines = [hour.line() for hour in hours]
+        self.load_digest = _digest([(_stamp(hour.beginning_at), hour.cbl_wh, hour.load_wh) for hour in hours])
+        rates = [rate.normalize() if isinstance(rate, Decimal) else rate for rate in self.rates]
+        self.digest = _digest([self.account, self.customer_name, rates, self.lines])
 
 
 @dataclass

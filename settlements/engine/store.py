@@ -3,15 +3,16 @@
 import json
 from collections.abc import Collection, Iterable
 from datetime import datetime
-from typing import Any
+from operator import attrgetter
 
 from django.db import connection
 
-from prdportal.bulk import copy_rows, reserve_ids
-from settlements.engine.results import Figures, Hour
+from prdportal.bulk import copy_rows, copy_text, reserve_ids
+from settlements.engine.results import Figures, Hour, Rates, array_text
 from settlements.models import Calculation, SettledHour, Settlement
 
 FIGURES = ("version_id", "account", "customer_name", "credit", "baseline", "load_digest", "digest")
+_figures_of = attrgetter(*FIGURES)
 CHANGING = (
     *("status", "revision", "latest_id", "submitted_id", "confirmed_id", "findings"),
     *("round", "opens_at", "out_of_date", "submit_by_date", "admitted_late"),
@@ -39,22 +40,24 @@ class NewCalculations:
     def write(self) -> None:
         copy_rows(
             Calculation,
-            ("id", "settlement_id", "computed_at", "trace", "meter_day_ids", "price_ids", *FIGURES),
+            ("id", "settlement_id", "computed_at", "trace", "meter_day_ids", "price_ids", *FIGURES, *Rates._fields),
             (
                 (
                     calculation.pk,
                     calculation.settlement_id,
                     self._now,
                     json.dumps(figures.trace),
-                    _plain(figures.meter_day_ids),
-                    _plain(figures.price_ids),
-                    *(getattr(calculation, name) for name in FIGURES),
+                    array_text(figures.meter_day_ids),
+                    array_text(figures.price_ids),
+                    *_figures_of(figures),
+                    *figures.rates[:-1],
+                    json.dumps(figures.rates.lse_kw) if figures.rates.lse_kw else None,
                 )
                 for calculation, figures in self._added
             ),
         )
-        hours = ((one.pk, *map(_plain, hour)) for one, figures in self._added for hour in figures.hours)
-        copy_rows(SettledHour, ("calculation_id", *Hour._fields), hours)
+        lines = [f"{one.pk}\t{line}\n" for one, figures in self._added for line in figures.lines]
+        copy_text(SettledHour, ("calculation_id", *Hour.COLUMNS), lines)
 
 
 def save_settlements(settlements: Collection[Settlement]) -> None:
@@ -67,8 +70,3 @@ def save_settlements(settlements: Collection[Settlement]) -> None:
             f" FROM json_populate_recordset(NULL::{table}, %s) AS new WHERE old.id = new.id",
             [json.dumps(rows, default=str)],
         )
-
-
-def _plain(value: Any) -> Any:
-    # The driver's own array adapter is slow, and these hold only numbers.
-    return f"{{{','.join(map(str, value))}}}" if isinstance(value, list) else value

@@ -2,7 +2,7 @@ from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
 
-from prdportal.accounts.models import User
+from prdportal.accounts.models import Organization, User
 from prdportal.imports.models import Upload
 from prdportal.market.clock import describe_moment
 from prdportal.market.models import Zone
@@ -24,6 +24,14 @@ class Event(models.Model):
     end_at = models.DateTimeField()
     zones = models.ManyToManyField(Zone, blank=True, related_name="+", help_text="Set when it was called by zone.")
     note = models.TextField(blank=True, help_text="Every provider that is called can read it.")
+    noticed_by = models.ForeignKey(
+        Organization,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="The provider that gave notice of its own reduction. Blank for PJM's events.",
+    )
     upload = models.ForeignKey(Upload, models.PROTECT, null=True, blank=True, related_name="+")
     created_at = models.DateTimeField()
     cancelled_at = models.DateTimeField(null=True, blank=True)
@@ -38,9 +46,13 @@ class Event(models.Model):
     def get_absolute_url(self) -> str:
         return reverse("settlements:event", args=[self.pk])
 
+    @property
+    def needs_acknowledging(self) -> bool:
+        """Whether PJM asks something of the providers."""
+        return self.type != self.Type.ALM and self.noticed_by_id is None
+
 
 TESTS = (Event.Type.TEST, Event.Type.RETEST)
-CALLED_BY_PJM = (*TESTS, Event.Type.EMERGENCY)
 
 
 class Participation(models.Model):

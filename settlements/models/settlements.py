@@ -1,3 +1,6 @@
+from decimal import Decimal
+from typing import Any
+
 import pgtrigger
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
@@ -7,6 +10,13 @@ from django.urls import reverse
 from registrations.models import Registration, Version
 
 FROZEN = pgtrigger.Update | pgtrigger.Delete
+
+
+def _optional(places: int, help_text: str = "") -> "models.DecimalField[Any, Decimal | None]":
+    """Blank where it does not apply."""
+    return models.DecimalField(
+        max_digits=12 + places, decimal_places=places, null=True, blank=True, help_text=help_text
+    )
 
 
 class Settlement(models.Model):
@@ -97,7 +107,15 @@ class Calculation(models.Model):
     computed_at = models.DateTimeField()
     account = models.CharField(max_length=50, blank=True, help_text="Blank with several locations.")
     customer_name = models.CharField(max_length=200, help_text="The registration's name, with several locations.")
-    credit = models.DecimalField(max_digits=14, decimal_places=2)
+    credit = models.DecimalField(max_digits=14, decimal_places=2, help_text="On all lines, before any subsidy cap.")
+    rules = models.CharField("energy rules", max_length=12, blank=True, help_text="Blank for a test.")
+    nbt_price = _optional(12)
+    offer_price = _optional(2)
+    shutdown_cost = _optional(2, "What counted toward the make-whole.")
+    floor_price = _optional(12)
+    threshold_price = _optional(12)
+    retail_rate = _optional(6, "In $/MWh.")
+    lse_kw = models.JSONField(null=True, blank=True, help_text="By LSE, the kW that share the direct part.")
     baseline = models.CharField("baseline method", max_length=30)
     trace = models.JSONField(help_text="The steps, and the parameter rows, meters and days that were read.")
     meter_day_ids = ArrayField(models.BigIntegerField(), help_text="The versions of the readings that were read.")
@@ -113,7 +131,7 @@ class Calculation(models.Model):
 
 
 class SettledHour(models.Model):
-    """An event hour. The arrays hold a value for each of its event intervals."""
+    """An event hour. The arrays hold a value for each of its event intervals, or none under the hourly 2003 rules."""
 
     calculation = models.ForeignKey(Calculation, models.PROTECT, related_name="hours")
     hour_beginning_at = models.DateTimeField()
@@ -126,10 +144,22 @@ class SettledHour(models.Model):
     intervals = ArrayField(models.PositiveSmallIntegerField(), help_text="Which of the hour's twelve, from 0.")
     interval_lmps = ArrayField(models.DecimalField(max_digits=14, decimal_places=6))
     interval_credits = ArrayField(models.DecimalField(max_digits=14, decimal_places=2))
-    rt_credit = models.DecimalField(max_digits=14, decimal_places=2)
+    rt_credit = models.DecimalField(max_digits=14, decimal_places=2, help_text="Without the make-whole.")
+    interval_make_wholes = ArrayField(models.DecimalField(max_digits=14, decimal_places=2), default=list, blank=True)
+    make_whole = _optional(2)
+    award_mw = _optional(6)
+    da_lmp = _optional(6)
+    da_credit = _optional(2)
+    hourly_mwh = _optional(6, "The relief that the 2003 rules settle.")
+    rt_lmp = _optional(6, "The hour's price, under the 2003 rules.")
+    da_direct = _optional(2, "The LSEs' part of the day-ahead credit, under the 2003 rules.")
+    rt_direct = _optional(2, "The LSEs' part of the real-time credit, under the 2003 rules.")
 
     class Meta:
         triggers = [pgtrigger.Protect(name="settled_hours_are_frozen", operation=FROZEN)]
+        indexes = [
+            models.Index(fields=["hour_beginning_at"], condition=Q(rt_direct__isnull=False), name="subsidized_hours")
+        ]
 
     def __str__(self) -> str:
         return f"Hour {self.hour_beginning_at} of calculation {self.calculation_id}"

@@ -37,7 +37,7 @@ def after_meter_change(actor: Actor, changes: Sequence[MeterChange], now: dateti
         date__gte=min(change.first_date for change in changes) - DAY,  # `same-day` may read past midnight.
         date__lte=max(change.last_date for change in changes) + REACH,
     )
-    return mark_out_of_date(actor, _begun(reached), now)
+    return after_input_change(actor, reached, now)
 
 
 def after_price_change(actor: Actor, changes: Sequence[PriceChange], now: datetime) -> list[str]:
@@ -46,9 +46,9 @@ def after_price_change(actor: Actor, changes: Sequence[PriceChange], now: dateti
         pnodes_by_days[operating_day(change.first_at), operating_day(change.last_at)].append(change.pnode_id)
     priced = Q(pk=None)
     for days, pnodes in pnodes_by_days.items():
-        versions = Version.objects.filter(Q(pnode__in=pnodes) | Q(pnode=None, registration__zone__pnode__in=pnodes))
+        versions = Version.objects.filter(Q(pnode__in=pnodes) | Q(registration__zone__pnode__in=pnodes))
         priced |= Q(date__range=days, registration__in=versions.values("registration"))
-    return mark_out_of_date(actor, _begun(Settlement.objects.filter(priced)), now)
+    return after_input_change(actor, Settlement.objects.filter(priced), now)
 
 
 def after_parameter_change(actor: Actor, parameter: Parameter, now: datetime) -> list[str]:
@@ -57,16 +57,18 @@ def after_parameter_change(actor: Actor, parameter: Parameter, now: datetime) ->
     reached = Settlement.objects.filter(date__gte=parameter.effective_from)
     if zone := parameter.zone:
         reached = reached.filter(registration__zone=zone.parent_id or zone.pk)
-    return mark_out_of_date(actor, _begun(reached), now)
+    return after_input_change(actor, reached, now)
 
 
-def reached_by(registration_ids: Collection[int], first_date: date = date.min) -> QuerySet[Settlement]:
+def reached_by(registration_ids: Collection[int], first_date: date | None = None) -> QuerySet[Settlement]:
     """The settlements of these registrations, and of others with the same locations, whose event days they share."""
     confirmed = Enrolment.objects.filter(confirmed=True)
     sharing = confirmed.filter(location__in=confirmed.filter(registration__in=registration_ids).values("location"))
     # Read first: the planner cannot see how large a table is in the transaction that fills it.
     others = set(sharing.values_list("registration", flat=True)) if Settlement.objects.exists() else set()
-    return Settlement.objects.filter(registration__in={*registration_ids, *others}, date__gte=first_date)
+    reached = Settlement.objects.filter(registration__in={*registration_ids, *others})
+    # `same-day` asks whether the next day's event runs on from its own.
+    return reached.filter(date__gte=first_date - DAY) if first_date else reached
 
 
 @transaction.atomic
@@ -89,9 +91,9 @@ def mark_out_of_date(actor: Actor, settlements: QuerySet[Settlement], now: datet
     return notes[:MOST_NAMED] + more
 
 
-def _begun(settlements: QuerySet[Settlement]) -> QuerySet[Settlement]:
+def after_input_change(actor: Actor, settlements: QuerySet[Settlement], now: datetime) -> list[str]:
     """One that has never been worked out is out of date already, and waits for the sweep."""
-    return settlements.exclude(status=Status.UPCOMING)
+    return mark_out_of_date(actor, settlements.exclude(status=Status.UPCOMING), now)
 
 
 def _describe(move: Move) -> str:

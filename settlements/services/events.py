@@ -2,23 +2,27 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
+from operator import attrgetter
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.backends.postgresql.psycopg_any import DateRange
 from django.db.models import F, Q
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
+from prdportal.accounts.selectors import operator
+from prdportal.bulk import copy_rows
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any, require_revision
-from prdportal.market.clock import DAY, day_end, describe_moment, operating_day
+from prdportal.market.clock import DAY, describe_moment, operating_day
 from prdportal.market.models import Zone
 from prdportal.wording import counted
 from registrations.models import Enrolment, Program, Registration
-from settlements.arithmetic.timetable import SETTLES_AS, days_touched
-from settlements.models import Event, Participation, Settlement
-from settlements.models.events import CALLED_BY_PJM, TESTS
+from settlements.arithmetic.timetable import Span, days_touched
+from settlements.models import Event, Participation
+from settlements.models.events import TESTS
 from settlements.services.changes import mark_out_of_date, reached_by
+from settlements.services.opening import YEARS, open_settlements
 from settlements.services.submission import required
 
 Type = Event.Type
@@ -30,7 +34,6 @@ PROGRAMS: dict[str, Sequence[str]] = {
     Type.ALM: Program.values,
 }
 LONGEST_EVENT = DAY * 7
-YEARS = range(2000, 2100)
 
 
 def time_problems(start_at: datetime, end_at: datetime, fields: tuple[str, str]) -> Iterator[Problem]:
@@ -63,66 +66,59 @@ def schedule_test(
     actor.require_pjm()
     if type not in TESTS:
         raise Refusal("Choose a test or a retest.", "type")
+    event = new_event(type, start_at, end_at, note, now)
+    return announce(actor, event, zones, whom_to_call(event, zones, registration_ids), now)
+
+
+def new_event(event_type: str, start_at: datetime, end_at: datetime, note: str, now: datetime) -> Event:
+    """Unsaved, with sound times."""
     refuse_any(time_problems(start_at, end_at, ("start_at", "end_at")))
-    event = Event(type=type, start_at=start_at.astimezone(UTC), end_at=end_at.astimezone(UTC), created_at=now)
-    called = _whom_to_call(event, zones, registration_ids)
-    event.note = note.strip()
+    start_at, end_at = start_at.astimezone(UTC), end_at.astimezone(UTC)
+    return Event(type=event_type, start_at=start_at, end_at=end_at, note=note.strip(), created_at=now)
+
+
+def announce(actor: Actor, event: Event, zones: Collection[str], called: Collection[int], now: datetime) -> Event:
+    """Save a new event, and call these registrations."""
     event.save()
     event.zones.set(Zone.objects.filter(pk__in=zones))
-    audit.record(actor, event, "Scheduled" if start_at > now else "Recorded after it began", now)
+    audit.record(actor, event, "Scheduled" if event.start_at > now else "Recorded after it began", now)
     call({event: dict.fromkeys(called, True)}, now)
-    mark_out_of_date(actor, reached_by(called, operating_day(start_at)), now)
+    mark_out_of_date(actor, reached_by(called, operating_day(event.start_at)), now)
     return event
 
 
 def call(calls: Mapping[Event, Mapping[int, bool]], now: datetime, *, as_history: bool = False) -> None:
     """Add registrations to saved events, each with whether it is settled. The caller marks what that reaches."""
     parts = [
-        Participation(event=event, registration_id=pk, settled=settled, acknowledged_at=now if as_history else None)
+        Participation(
+            event=event,
+            registration_id=pk,
+            settled=settled,
+            acknowledged_at=None if event.needs_acknowledging and not as_history else now,
+        )
         for event, called in calls.items()
         for pk, settled in called.items()
     ]
-    Participation.objects.bulk_create(parts, batch_size=5000)
-    open_settlements(parts)
+    columns = ("event_id", "registration_id", "settled", "acknowledged_at")
+    copy_rows(Participation, columns, map(attrgetter(*columns), parts))
+    open_parts(parts)
     if not as_history:
-        _tell_providers([part for part in parts if part.event.type in CALLED_BY_PJM], "Please acknowledge", now)
+        tell_providers([part for part in parts if part.event.needs_acknowledging], "Please acknowledge", now)
+        tell_providers([part for part in parts if part.event.type == Type.ALM], "Recorded", now)
 
 
-def open_settlements(parts: Iterable[Participation]) -> None:
-    """Make the rows that the sweep will find once the event has ended."""
-    opens: dict[tuple[int, date, str], datetime] = {}
-    for part in parts:
-        if part.settled and part.event.type in SETTLES_AS:
-            for day in days_touched(part.event.start_at, part.event.end_at):
-                key = (part.registration_id, day, SETTLES_AS[part.event.type])
-                opens[key] = min(part.event.end_at, opens.get(key) or day_end(day))
-    if not opens:
-        return
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """
-            INSERT INTO settlements_settlement AS old
-                (registration_id, date, type, opens_at, status, revision, findings, round, out_of_date, admitted_late)
-            SELECT *, %s, 1, '[]', 0, true, false FROM unnest(%s::bigint[], %s::date[], %s::text[], %s::timestamptz[])
-            ON CONFLICT (registration_id, date, type) DO UPDATE SET
-                opens_at = least(old.opens_at, excluded.opens_at),
-                status = CASE old.status WHEN %s THEN excluded.status ELSE old.status END,
-                out_of_date = true
-            """,
-            [
-                Settlement.Status.UPCOMING,
-                *map(list, zip(*opens, strict=True)),
-                list(opens.values()),
-                Settlement.Status.VOID,
-            ],
-        )
+def open_parts(parts: Iterable[Participation]) -> None:
+    open_settlements(
+        (part.registration_id, Span(part.event.type, part.event.start_at, part.event.end_at, part.settled))
+        for part in parts
+    )
 
 
 @transaction.atomic
 def acknowledge(actor: Actor, event: Event, *, now: datetime) -> None:
     """For all of the provider's registrations in the event."""
     actor.require_acting()
-    event = _locked(event)
+    event = locked_event(event)
     theirs = event.participations.filter(registration__provider=actor.organization_id)
     if not theirs.exists():
         raise NotAllowed("Only a provider that was called can acknowledge an event.")
@@ -135,31 +131,41 @@ def acknowledge(actor: Actor, event: Event, *, now: datetime) -> None:
     audit.record(actor, event, action, now, audience=[actor.organization_id])
 
 
+def may_cancel(actor: Actor, event: Event, now: datetime) -> bool:
+    is_own_notice = event.noticed_by_id == actor.organization_id and now < event.start_at
+    return actor.can_act and (actor.is_pjm or is_own_notice)
+
+
 @transaction.atomic
 def cancel_event(actor: Actor, event: Event, *, reason: str, now: datetime, revision: int | None = None) -> None:
     """It then earns nothing and shapes no baseline. What was billed for it comes off the next bill."""
-    actor.require_pjm()
-    event = _locked(event)
+    event = locked_event(event)
+    if not may_cancel(actor, event, now):
+        actor.require_acting()
+        raise NotAllowed("Only PJM staff can cancel an event. A provider can cancel its own notice until it starts.")
     require_revision(event.revision, revision)
     if event.cancelled_at:
         raise Refusal("This event has been cancelled already.")
     audit.record(actor, event, "Cancelled", now, reason=required(reason))
     Event.objects.filter(pk=event.pk).update(cancelled_at=now, revision=F("revision") + 1)
     parts = list(event.participations.all())
-    _tell_providers(parts, "Cancelled", now)
+    if actor.is_pjm:
+        tell_providers(parts, "Cancelled", now)
+    else:
+        notices.send(operator().pk, f"Cancelled by {actor.organization}: {event}.", event.get_absolute_url(), now)
     mark_out_of_date(actor, reached_by({part.registration_id for part in parts}, operating_day(event.start_at)), now)
 
 
 def after_enrolment_change(registration_ids: Collection[int], now: datetime) -> None:
-    """A registration that comes into force joins the tests already called for its zone."""
+    """A registration that comes into force joins the events already called for its zone."""
     for event in Event.objects.filter(cancelled_at=None, start_at__gt=now).exclude(zones=None).distinct():
         joining = _in_force(event, _in_zones(event.zones.values_list("pk")) & Q(registration__in=registration_ids))
-        joining -= set(_locked(event).participations.values_list("registration", flat=True))
+        joining -= set(locked_event(event).participations.values_list("registration", flat=True))
         call({event: dict.fromkeys(joining, True)}, now)
     mark_out_of_date(SYSTEM, reached_by(registration_ids), now)
 
 
-def _locked(event: Event) -> Event:
+def locked_event(event: Event) -> Event:
     return Event.objects.select_for_update(no_key=True).get(pk=event.pk)
 
 
@@ -167,27 +173,41 @@ def _in_zones(zones: Iterable[object]) -> Q:
     return Q(registration__zone__in=zones) | Q(version__sub_zone__in=zones)
 
 
+def _eligible(event: Event) -> tuple[Q, str]:
+    """Which enrolments of the right programs this event may call, and what to call such a registration."""
+    if event.noticed_by_id:
+        return Q(registration__provider=event.noticed_by_id), "Economic registration of yours"
+    if event.type == Type.ECONOMIC:
+        return Q(version__dispatchable=True), "Economic registration marked dispatchable"
+    if event.type == Type.ALM:
+        return Q(version__alm_kw__gt=0), "ALM customer's registration"
+    return Q(), f"{' or '.join(Program(name).label for name in PROGRAMS[event.type])} registration"
+
+
 def _in_force(event: Event, among: Q) -> set[int]:
     days = days_touched(event.start_at, event.end_at)
     enrolments = Enrolment.objects.filter(
-        among, confirmed=True, program__in=PROGRAMS[event.type], dates__overlap=DateRange(days[0], days[-1], "[]")
+        among & _eligible(event)[0],
+        confirmed=True,
+        program__in=PROGRAMS[event.type],
+        dates__overlap=DateRange(days[0], days[-1], "[]"),
     )
     return set(enrolments.values_list("registration", flat=True).distinct())
 
 
-def _whom_to_call(event: Event, zones: Collection[str], registration_ids: Collection[int]) -> set[int]:
+def whom_to_call(event: Event, zones: Collection[str], registration_ids: Collection[int]) -> set[int]:
     if not zones and not registration_ids:
         raise Refusal("Choose at least one zone, or name a registration.")
     unknown = set(zones) - set(Zone.objects.values_list("pk", flat=True))
     refuse_any(Problem(f"There is no zone {zone}.", "zones") for zone in sorted(unknown))
-    day = operating_day(event.start_at)
+    day, kind = operating_day(event.start_at), _eligible(event)[1]
     called = _in_force(event, _in_zones(zones) | Q(registration__in=registration_ids))
     refuse_any(
-        Problem(f"{pk} is not an Emergency or PRD registration in force on {day}.", "registration_ids")
+        Problem(f"{pk} is not an {kind} in force on {day}.", "registration_ids")
         for pk in sorted(set(registration_ids) - called)
     )
     if not called:
-        raise Refusal(f"No Emergency or PRD registration is in force in {', '.join(zones)} on {day}.", "zones")
+        raise Refusal(f"No {kind} is in force in {', '.join(zones)} on {day}.", "zones")
     same = Participation.objects.filter(
         event__type=event.type, event__start_at=event.start_at, event__end_at=event.end_at, event__cancelled_at=None
     )
@@ -196,7 +216,7 @@ def _whom_to_call(event: Event, zones: Collection[str], registration_ids: Collec
     return called
 
 
-def _tell_providers(parts: Sequence[Participation], news: str, now: datetime) -> None:
+def tell_providers(parts: Sequence[Participation], news: str, now: datetime) -> None:
     registrations = Registration.objects.filter(pk__in={part.registration_id for part in parts})
     providers = dict(registrations.values_list("pk", "provider"))
     counts: dict[Event, Counter[int]] = defaultdict(Counter)

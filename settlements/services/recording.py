@@ -16,7 +16,7 @@ from prdportal.market.clock import operating_day
 from registrations.models import Enrolment, Program
 from settlements.models import Event, Participation
 from settlements.services.changes import mark_out_of_date, reached_by
-from settlements.services.events import PROGRAMS, call, open_settlements, time_problems
+from settlements.services.events import PROGRAMS, call, open_parts, time_problems
 
 Times = tuple[str, datetime, datetime]
 
@@ -82,7 +82,7 @@ def _flip_settled(actor: Actor, parts: Sequence[Participation], now: datetime) -
     for part in parts:
         part.settled = not part.settled
     Participation.objects.bulk_update(parts, ["settled"], batch_size=1000)
-    open_settlements(parts)
+    open_parts(parts)
     audit.record_all(
         audit.entry(
             actor,

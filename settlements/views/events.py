@@ -10,7 +10,6 @@ from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
 from settlements import filters, forms, selectors, tables
 from settlements.models import Event, Participation
-from settlements.models.events import CALLED_BY_PJM
 from settlements.services import events
 
 
@@ -72,7 +71,7 @@ class EventPage(OfEvent, ListPage):
         waiting = selectors.unacknowledged(self.actor).filter(event=self.record)
         return {
             "standing": tables.event_standing(self.record, self.now),
-            "providers": providers if self.record.type in CALLED_BY_PJM else (),
+            "providers": providers if self.record.needs_acknowledging else (),
             "may_acknowledge": self.actor.can_act and not self.actor.is_pjm and waiting.exists(),
         }
 

@@ -120,12 +120,6 @@ def test_a_table_that_cannot_be_billed_is_refused_unless_it_is_empty(folder, out
         run("shadow_bill", folder, "--month", "2025-08", "--out", out)
 
 
-def test_an_event_that_cannot_be_billed_is_refused(folder):
-    append(folder / "events.csv", "1,EMERGENCY,2025-08-11T14:00,2025-08-11T16:00\n")
-    with pytest.raises(Refusal, match=r"EMERGENCY.*cannot bill"):
-        bill(folder)
-
-
 def test_events_of_other_months_need_not_settle(folder):
     append(folder / "events.csv", JULY_TEST + "1,EMERGENCY,2025-07-29T14:00,2025-07-29T16:00\n")
     assert lines(bill(folder)) == USUAL

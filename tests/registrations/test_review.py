@@ -176,7 +176,6 @@ def test_overturning_the_only_denial_confirms_and_an_upheld_one_is_final(csp, ed
         ({"minutes_to_reduce": None}, "minutes_to_reduce"),
         ({"zone": "BGE"}, "zone"),
         ({"sub_zone_id": "BGE"}, "sub_zone"),
-        ({"program": "ECONOMIC"}, "program"),
         ({"baseline": "same-day"}, "baseline"),
         ({"end": date(2025, 8, 4)}, "terminate_date"),
         ({"end": date(2025, 5, 4)}, "terminate_date"),

@@ -159,13 +159,13 @@ def test_overlapping_events_count_each_interval_once_and_alm_is_no_event():
     ],
 )
 def test_relief_and_distributed_mw(load_kwh, intervals, alm_kw, relief, mw):
-    assert reduction(500_000, load_kwh * 1000, K, intervals, alm_kw) == (Fraction(relief), Decimal(mw))
+    found = reduction(500_000, load_kwh * 1000, K.as_integer_ratio(), intervals, alm_kw)
+    assert (found.relief_wh, found.distributed_w) == (Decimal(relief) * 10**6, Decimal(mw) * 10**6)
 
 
 def test_losses():
-    assert mwh_per_kwh(Decimal("1.05"), Decimal("0.02")) == Fraction("0.001029")
+    assert Fraction(*mwh_per_kwh(Decimal("1.05"), Decimal("0.02"))) == Fraction("0.001029")
 
 
 def test_each_interval_is_rounded_half_away_from_zero():
-    lmps = [Decimal("0.06"), Decimal("-0.06"), Decimal("0.059999"), Decimal(100)]
-    assert interval_credits(lmps, Decimal(1)) == [Decimal(text) for text in ("0.01", "-0.01", "0", "8.33")]
+    assert interval_credits([60_000, -60_000, 59_999, 100_000_000], 10**6) == [1, -1, 0, 833]

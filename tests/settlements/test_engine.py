@@ -121,12 +121,12 @@ def test_alm_is_taken_off_the_hours_that_it_touches(register):
     assert credit(registration) == 72
 
 
-def test_an_emergency_takes_its_hour_and_is_reported_as_not_built(register):
+def test_an_emergency_takes_its_hour_from_a_test(register):
     registration = register()
     record(registration)
     record(registration, "EMERGENCY", hour=15, hours=1)
-    assert "cannot yet settle emergency events" in settle()
-    assert credit(registration) == 48
+    assert not settle()
+    assert dict(registration.settlements.values_list("type", "confirmed__credit")) == {"TEST": 48, "EMERGENCY": 36}
 
 
 def test_a_weather_baseline_waits_for_its_factor(register):
