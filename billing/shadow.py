@@ -13,6 +13,7 @@ from billing.models import BillingRun
 from billing.reports import REPORTS
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Refusal, refuse_any
+from prdportal.imports.folders import reading_ahead
 from prdportal.launcher.scratch import scratch_database
 from prdportal.market.clock import at_ept, day_end, month_end
 from prdportal.market.selectors import business_calendar
@@ -32,7 +33,7 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
         TemporaryFile(dir=out).close()
     except OSError as error:
         raise _unwritable(out, error) from error
-    with scratch_database():
+    with reading_ahead(folder), scratch_database():
         run, warnings = bill_folder(folder, month, now=now)
         try:
             _write(run, out, now)

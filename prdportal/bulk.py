@@ -1,10 +1,13 @@
 """Writing many rows at once."""
 
-from collections.abc import Iterable, Sequence
+import io
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import polars as pl
+from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 
 
 def copy_rows(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -23,6 +26,35 @@ def copy_text(model: type[Model], columns: Sequence[str], lines: Sequence[str]) 
     with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
         for start in range(0, len(lines), 1000):
             copy.write("".join(lines[start : start + 1000]))
+
+
+def copy_frame(model: type[Model], frame: pl.DataFrame) -> None:
+    """As `copy_rows`, for a frame whose columns are named as the table's. No row passes through Python."""
+    quote = connection.ops.quote_name
+    statement = f"COPY {quote(model._meta.db_table)} ({', '.join(map(quote, frame.columns))}) FROM STDIN (FORMAT csv)"
+    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
+        for batch in frame.iter_slices(10_000):
+            copy.write(batch.write_csv(include_header=False))
+
+
+def read_frame(rows: QuerySet, schema: Mapping[str, pl.DataType]) -> pl.DataFrame:
+    """The fields or annotations that `schema` names: text, whole numbers, decimals, dates and instants."""
+    try:
+        query, values = rows.values_list(*schema).query.sql_with_params()
+    except EmptyResultSet:
+        return pl.DataFrame(schema=schema)
+    text = io.BytesIO()
+    statement = f"COPY ({query}) TO STDOUT (FORMAT csv, HEADER)"
+    with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement, values) as copy:
+        text.writelines(copy)
+    return pl.read_csv(text.getvalue(), infer_schema=False, new_columns=list(schema)).select(
+        pl.col(name).str.to_datetime("%F %T%.f%#z", time_unit="us", time_zone="UTC")
+        if dtype == pl.Datetime
+        else pl.col(name).str.to_date("%F")
+        if dtype == pl.Date
+        else pl.col(name).cast(dtype)
+        for name, dtype in schema.items()
+    )
 
 
 def reserve_ids(model: type[Model], count: int) -> list[int]:

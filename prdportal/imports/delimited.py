@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,13 @@ BATCH_BYTES = 16 * limits.MEGABYTE
 HEAD_BYTES = 2 * limits.MEGABYTE
 SPARE_COLUMNS = 3
 """Read beyond the headings, to catch a row that a stray separator has shifted."""
+
+
+class Batch(NamedTuple):
+    frame: pl.DataFrame
+    may_be_padded: bool
+    may_be_guarded: bool
+    """Against spreadsheets, as in '=text."""
 
 
 class DelimitedText:
@@ -40,27 +48,30 @@ class DelimitedText:
         """Whether any cell can have a comma in it."""
         return self.separator != "," or b'"' in self.text
 
-    def batches(self) -> Iterator[tuple[pl.DataFrame, bool]]:
-        """The rows below the headings, and whether any cell may be guarded against spreadsheets."""
+    def batches(self) -> Iterator[Batch]:
+        """The rows below the headings."""
         schema = {f"c{index}": pl.String for index in range(self.width)}
         # A full first line tells polars the width, however short the real rows are.
         ruler = self.separator.join(schema).encode() + b"\n"
         row = self.header.row + 1
         for batch in self._well_quoted_batches():
             frame = pl.read_csv(ruler + batch, separator=self.separator, schema=schema, truncate_ragged_lines=True)
-            yield frame.with_row_index("row", offset=row), b"'" in batch or b"=" in batch
+            may_be_padded = not batch.isascii() or any(mark in batch for mark in b' \t"')
+            yield Batch(frame.with_row_index("row", offset=row), may_be_padded, b"'" in batch or b"=" in batch)
             row += len(frame)
 
     def _well_quoted_batches(self) -> Iterator[bytes]:
-        start, rows_before = self._body_start(), self.header.row
+        start = body_start = self._body_start()
         while start < len(self.text):
             end = self._batch_end(start)
             batch = self.text[start:end]
             if not _is_well_quoted(batch, self.separator):
-                yield from self._requoted(self.text[start:], rows_before)
+                yield from self._requoted(
+                    self.text[start:], self.header.row + self.text.count(b"\n", body_start, start)
+                )
                 return
             yield batch
-            start, rows_before = end, rows_before + batch.count(b"\n")
+            start = end
             if not self.file.in_archive:
                 self.file.on_progress(end / len(self.text))
 
@@ -76,7 +87,8 @@ class DelimitedText:
         end, quotes, target = start, 0, start + BATCH_BYTES
         while end == start or (quotes % 2 and end < len(self.text)):
             line_end = self.text.find(b"\n", target) + 1 or len(self.text)
-            quotes += self.text.count(b'"', end, line_end)
+            if (first := self.text.find(b'"', end, line_end)) >= 0:
+                quotes += self.text.count(b'"', first, line_end)
             end = target = line_end
         return end
 

@@ -1,7 +1,12 @@
 """Files on disk, loaded by the portal itself as history."""
 
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import datetime
+from itertools import accumulate
 from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 
 from django.db import transaction
 
@@ -13,9 +18,12 @@ from prdportal.imports.archives import is_clutter
 from prdportal.imports.findings import Findings, keep_findings, shown_name
 from prdportal.imports.kinds import KINDS, Kind, Outcome
 from prdportal.imports.models import Upload
-from prdportal.imports.sources import EXTENSIONS, ReadOptions, Source
+from prdportal.imports.sources import EXTENSIONS, Reading, ReadOptions, Source
 
 TABLE_ENDINGS = (".csv", ".csv.gz", ".xlsx", ".tsv", ".zip", ".csv.zip", ".xml", ".xml.gz")
+MOST_BYTES_AHEAD = 400 * 2**20
+PACKED, PACKING = (".gz", ".zip", ".xlsx"), 5
+"""Such files are taken to be this many times their size, once unpacked."""
 
 
 def folder_files(folder: Path) -> list[tuple[Kind, Path]]:
@@ -37,23 +45,52 @@ def folder_files(folder: Path) -> list[tuple[Kind, Path]]:
     return files
 
 
-@transaction.atomic
-def load_file(kind: Kind, path: Path, *, now: datetime, options: ReadOptions | None = None) -> Outcome:
-    source = Source.at(path, options, zone_spellings())
+class ReadFile(NamedTuple):
+    content: Any
+    reading: Reading
+    size_bytes: int
+
+
+_read_ahead: dict[Path, Future[ReadFile]] = {}
+
+
+@contextmanager
+def reading_ahead(folder: Path) -> Iterator[None]:
+    """Inside, the folder's long files are read on another core, ready for `load_file`."""
+    files = [(kind, path) for kind, path in folder_files(folder) if kind.reads_ahead]
+    sizes = accumulate(path.stat().st_size * (PACKING if path.suffix in PACKED else 1) for _, path in files)
+    reader = ThreadPoolExecutor(1)
     try:
-        content = kind.read(source)
+        for (kind, path), size in zip(files, sizes, strict=True):
+            if size <= MOST_BYTES_AHEAD:
+                _read_ahead[path] = reader.submit(_read, kind, Source.at(path))
+        yield
+    finally:
+        _read_ahead.clear()
+        reader.shutdown(wait=False, cancel_futures=True)
+
+
+def _read(kind: Kind, source: Source) -> ReadFile:
+    try:
+        return ReadFile(kind.read(source), source.reading, len(source.data))
     except Refusal as refusal:
         raise Refusal(in_order(refusal.problems, source.name)) from None
+    finally:
+        vars(source).pop("data", None)  # Frees the file's bytes.
+
+
+@transaction.atomic
+def load_file(kind: Kind, path: Path, *, now: datetime, options: ReadOptions | None = None) -> Outcome:
+    ahead = None if options else _read_ahead.pop(path, None)
+    content, reading, size_bytes = ahead.result() if ahead else _read(kind, Source.at(path, options, zone_spellings()))
     upload = Upload.objects.create(
         kind=kind.name,
-        file_name=shown_name(source.name),
+        file_name=shown_name(path.name),
         status=Upload.Status.COMMITTED,
         received_at=now,
         committed_at=now,
-        size_bytes=len(source.data),
+        size_bytes=size_bytes,
     )
-    reading = source.reading
-    del source  # Frees the file's bytes.
     outcome = apply_content(kind, SYSTEM, content, upload, now)
     keep_findings(upload, Findings(reading, outcome=outcome))
     audit.record(SYSTEM, upload, "Loaded from a market folder", now)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
@@ -87,9 +87,10 @@ class Grid:
         cells = self.cells(index)
         largest = min(largest or 10**18, 10 ** (18 - places))
         values = numbers.scale_plain(cells, self._mark_of(index), places, exact, truncate)
-        left = cells.is_not_null() & (values.is_null() | (values.abs() > to_units(largest, places)))
-        if not left.any():
+        bound, ends = to_units(largest, places), cast(list[int], [values.min() or 0, values.max() or 0])
+        if values.null_count() == cells.null_count() and max(map(abs, ends)) <= bound:
             return values
+        left = cells.is_not_null() & (values.is_null() | (values.abs() > bound))
         unusual = cells.filter(left)
         texts = [text for text in unusual.unique().to_list() if text.lower() not in (*MISSING_WORDS, "#n/a")]
         parsed, _ = self._parse_texts(
@@ -181,8 +182,8 @@ def read_grid(file: Source, is_header: IsHeader, expected: str = "") -> Grid:
     kept = ["row", *(f"c{index}" for index in range(len(header.headings)))]
     frames = [pl.DataFrame(schema=dict.fromkeys(kept, pl.String) | {"row": pl.UInt32})]
     overfull: list[int] = []
-    for batch, may_be_guarded in text.batches():
-        frame = _tidy(batch, may_be_guarded)
+    for batch in text.batches():
+        frame = _tidy(*batch)
         spilling = frame.filter(pl.any_horizontal(pl.exclude(kept).is_not_null()))["row"]
         overfull.extend(spilling.head(limits.MOST_PROBLEMS + 1 - len(overfull)))
         frames.append(frame.select(kept))
@@ -214,12 +215,13 @@ def _record_text(value: Any) -> str | None:
     return None if value is None else str(value).encode(errors="replace").decode()
 
 
-def _tidy(frame: pl.DataFrame, may_be_guarded: bool = True) -> pl.DataFrame:
+def _tidy(frame: pl.DataFrame, may_be_padded: bool = True, may_be_guarded: bool = True) -> pl.DataFrame:
     """Trim the cells and drop the empty rows. Take off what exports add to keep text as text: '=x and ="007"."""
-    cells = CELLS.str.strip_chars(PADDING)
-    if may_be_guarded:
-        cells = cells.str.replace(r"""(?s)^(?:'([-=+@\t\r].*)|="([^"]*)")$""", "${1}${2}")
-    frame = frame.with_columns(cells).with_columns(pl.when(CELLS != "").then(CELLS))
+    if may_be_padded or may_be_guarded:
+        cells = CELLS.str.strip_chars(PADDING)
+        if may_be_guarded:
+            cells = cells.str.replace(r"""(?s)^(?:'([-=+@\t\r].*)|="([^"]*)")$""", "${1}${2}")
+        frame = frame.with_columns(cells).with_columns(pl.when(CELLS != "").then(CELLS))
     return frame.filter(pl.any_horizontal(CELLS.is_not_null()))
 
 

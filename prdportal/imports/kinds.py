@@ -33,6 +33,8 @@ class Kind(ABC, Generic[Content]):
     """A market folder's kinds are loaded in this order. None keeps the kind out of folders."""
     in_subfolder: ClassVar[bool] = False
     """Whether a market folder holds a subfolder of these files, rather than one table."""
+    reads_ahead: ClassVar[bool] = False
+    """Whether `read` looks up no zone, so that a folder's file can be read while earlier ones are being stored."""
     options: ClassVar[tuple[str, ...]] = ()
     """Which of time_zone, account, unit and long_day the upload form asks for."""
 

@@ -1,4 +1,4 @@
-from typing import Self
+from typing import Any, Self
 
 from django.db import models
 from django.db.models import Q
@@ -103,3 +103,17 @@ class VersionedInput(models.Model):
 
     class Meta:
         abstract = True
+
+
+def unchecked_upload() -> Any:
+    """In place of `VersionedInput.upload`, where rows come by the million: the same, with no foreign-key check."""
+    return models.ForeignKey(
+        Upload,
+        models.DO_NOTHING,
+        null=True,
+        blank=True,
+        editable=False,
+        related_name="+",
+        db_index=False,
+        db_constraint=False,
+    )

@@ -2,7 +2,7 @@
 
 import re
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import polars as pl
 
@@ -82,6 +82,8 @@ def evidence_in(cells: pl.Series) -> Evidence:
 def scale_plain(cells: pl.Series, mark: str, places: int, exact: bool, truncate: bool) -> pl.Series:
     """The usual spellings as whole numbers of 10^-places, all at once. Any other cell gives null."""
     point, group, most = mark or ".", OTHER_MARK.get(mark, ""), 18 - places
+    if mark == "." and truncate and (short := _scale_short(cells, places)) is not None:
+        return short
     cell = pl.col("cell")
     frame = cells.to_frame("cell")
     simple = rf"^-?[0-9]{{1,{most}}}" + (rf"(?:[{point}][0-9]{{1,{places}}})?$" if mark and places else "$")
@@ -98,3 +100,15 @@ def scale_plain(cells: pl.Series, mark: str, places: int, exact: bool, truncate:
         -1
     ).otherwise(1)
     return frame.select(pl.when(cell % unit == 0).then(rounded) if exact else rounded).to_series()
+
+
+def _scale_short(cells: pl.Series, places: int) -> pl.Series | None:
+    """Text too short to have further decimals needs no pattern matched, which would cost more than reading it."""
+    if cast(int, cells.str.len_bytes().max() or 0) > places + 1:
+        return None
+    values = cells.cast(pl.Decimal(38, places), strict=False).to_physical().cast(pl.Int64, strict=False)
+    # Only an exponent can hide more decimals in so short a text, and then the number is tiny.
+    is_tiny = pl.first().abs().is_between(1, 10 ** max(places - 3, 0))
+    return (
+        None if values.null_count() > cells.null_count() or values.to_frame().select(is_tiny.any()).item() else values
+    )

@@ -12,7 +12,7 @@ from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from prdportal.imports import limits
 from prdportal.imports.cells import CellType
 from prdportal.imports.grids import Grid, heading_key, read_grid
-from prdportal.imports.kinds import Kind
+from prdportal.imports.kinds import Content, Kind
 from prdportal.imports.matching import spelling_hint
 from prdportal.imports.sources import Source
 
@@ -111,7 +111,7 @@ class Table:
         return len(self.rows)
 
     def add_grid(self, grid: Grid, columns: Sequence[Column]) -> None:
-        found = _find_columns(grid, columns)
+        found = find_columns(grid, columns)
         values = {
             column.name: grid.values(found[column.name], column.type, column.required)
             if column.name in found
@@ -173,7 +173,7 @@ def read_table(source: Source, columns: Sequence[Column]) -> Table:
     return table
 
 
-def _find_columns(grid: Grid, columns: Sequence[Column]) -> dict[str, int]:
+def find_columns(grid: Grid, columns: Sequence[Column]) -> dict[str, int]:
     names = {heading_key(column.name) for column in columns}
     found = {}
     for column in columns:
@@ -201,14 +201,25 @@ def _stand_in(name: str, headings: list[str]) -> str:
     return f"{hint} If so, rename it or match the columns by hand." if hint else ""
 
 
-class TableKind(Kind[Table]):
+class DeclaredKind(Kind[Content]):
+    """A kind whose columns are declared, which gives it a template and a page that describes them."""
+
     columns: ClassVar[Sequence[Column]]
-    key: ClassVar[tuple[str, ...]] = ()
-    """The columns that tell one row from another."""
 
     def grid(self, file: Source) -> Grid:
         """Override this to take other formats too."""
         return read_table_grid(file, self.columns)
+
+    def column_labels(self) -> Mapping[str, str]:
+        return {column.name: column.label or column.name for column in self.columns}
+
+    def template(self) -> Iterable[Sequence[Any]]:
+        return [[column.name for column in self.columns], [column.example for column in self.columns]]
+
+
+class TableKind(DeclaredKind[Table]):
+    key: ClassVar[tuple[str, ...]] = ()
+    """The columns that tell one row from another."""
 
     def check(self, table: Table) -> Iterable[Problem] | None:
         """Checks across cells that need no database. Return, raise or add to `table.problems` what is wrong."""
@@ -231,14 +242,8 @@ class TableKind(Kind[Table]):
     def problems_in(self, content: Table) -> list[Problem]:
         return content.problems
 
-    def column_labels(self) -> Mapping[str, str]:
-        return {column.name: column.label or column.name for column in self.columns}
-
     def normalized(self, content: Table) -> Iterator[Sequence[Any]]:
         names = [column.name for column in self.columns]
         yield names
         for row in content:
             yield [row[name] for name in names]
-
-    def template(self) -> Iterable[Sequence[Any]]:
-        return [[column.name for column in self.columns], [column.example for column in self.columns]]

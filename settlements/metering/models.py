@@ -6,7 +6,7 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from prdportal.imports.models import Upload, VersionedInput
+from prdportal.imports.models import VersionedInput, unchecked_upload
 from prdportal.market.money import from_units
 from registrations.models import Location, Registration
 
@@ -37,16 +37,7 @@ class Meter(models.Model):
 class MeterDay(VersionedInput):
     # Checking foreign keys row by row would take longer than writing the rows. Meters and committed uploads stay.
     meter = models.ForeignKey(Meter, models.PROTECT, related_name="days", db_index=False, db_constraint=False)
-    upload = models.ForeignKey(
-        Upload,
-        models.DO_NOTHING,
-        null=True,
-        blank=True,
-        editable=False,
-        related_name="+",
-        db_index=False,
-        db_constraint=False,
-    )
+    upload = unchecked_upload()
     date = models.DateField("operating day")
     load_wh = ArrayField(
         models.BigIntegerField(null=True),

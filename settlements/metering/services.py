@@ -11,6 +11,7 @@ from django.db.models import Q
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
+from prdportal.imports import progress
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market import clock
@@ -77,6 +78,7 @@ def store_day_table(
     outcome, written, late = Outcome(), [], 0
     problems: list[Problem] = []
     for batch in _batches(days):
+        progress.report(outcome.new + outcome.changed + outcome.unchanged, len(days))
         given = batch.filter(count_readings() > 0)
         given = given.with_columns(meter=ids.gather(given["source"]), label=labels.gather(given["source"]))
         holdings = None if actor.is_pjm else rights.Holdings(actor, given["meter"].unique().to_list())

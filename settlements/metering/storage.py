@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import psycopg
 from django.db import connection
 from numpy.typing import NDArray
 
@@ -17,6 +18,7 @@ MISSING = np.iinfo(np.int64).min
 POSTGRES_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 HEADER, TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 BIGINT_OID = 20
+ROWS_IN_A_WRITE = 1000
 # Each value follows its size in bytes. A null has size -1 and no value.
 BIGINT = np.dtype([("size", ">i4"), ("value", ">i8")])
 
@@ -43,43 +45,47 @@ def _encoded(days: pl.DataFrame, hours: list[str], stamps: list[int]) -> Iterato
         ("array", ">i4", 6),
         ("hours", BIGINT, len(hours)),
     ]
-    for batch in days.iter_slices(5000):
-        wh = batch.select(pl.col(hours).fill_null(MISSING)).to_numpy()
-        nulls = wh == MISSING
-        rows = np.empty(len(batch), layout)
-        rows["fields"] = 3 + len(stamps)
-        rows["meter"]["size"], rows["meter"]["value"] = 8, batch["meter"].to_numpy()
-        rows["date"][:, 0], rows["date"][:, 1] = 4, (batch["date"] - POSTGRES_EPOCH.date()).dt.total_days().to_numpy()
-        rows["stamps"]["size"], rows["stamps"]["value"] = 8, stamps
-        # Size, dimensions, flags, element type, length and first subscript.
-        rows["array"] = (20 + 12 * len(hours), 1, 0, BIGINT_OID, len(hours), 1)
-        rows["array"][:, 0] -= 8 * nulls.sum(axis=1, dtype=np.int32)
-        rows["hours"]["size"], rows["hours"]["value"] = np.where(nulls, -1, 8), wh
-        kept = np.ones((len(rows), rows.itemsize // 2), np.bool_)
-        row, hour = nulls.nonzero()
-        first_word = kept.shape[1] - 6 * (len(hours) - hour) + 2
-        kept[row[:, None], first_word[:, None] + np.arange(4)] = False
-        yield rows.view(np.uint16)[kept.ravel()].tobytes()
+    # What is the same in every row is set once. Batches are small enough to stay in the processor's cache.
+    blank = np.empty(min(len(days), ROWS_IN_A_WRITE), layout)
+    blank["fields"], blank["meter"]["size"], blank["date"][:, 0] = 3 + len(stamps), 8, 4
+    blank["stamps"]["size"], blank["stamps"]["value"], blank["hours"]["size"] = 8, stamps, 8
+    # Size, dimensions, flags, element type, length and first subscript.
+    blank["array"] = (20 + 12 * len(hours), 1, 0, BIGINT_OID, len(hours), 1)
+    meters, dates = days["meter"].to_numpy(), (days["date"] - POSTGRES_EPOCH.date()).dt.total_days().to_numpy()
+    all_wh = days.select(pl.col(hours).fill_null(MISSING)).to_numpy()
+    for start in range(0, len(days), ROWS_IN_A_WRITE):
+        batch = slice(start, start + ROWS_IN_A_WRITE)
+        wh = all_wh[batch]
+        rows = blank[: len(wh)].view(np.uint8).copy().view(blank.dtype)
+        rows["meter"]["value"], rows["date"][:, 1], rows["hours"]["value"] = meters[batch], dates[batch], wh
+        yield _without_missing(rows, nulls) if (nulls := wh == MISSING).any() else rows.tobytes()
+
+
+def _without_missing(rows: NDArray[Any], nulls: NDArray[np.bool_]) -> bytes:
+    row, hour = nulls.nonzero()
+    rows["array"][:, 0] -= 8 * nulls.sum(axis=1, dtype=np.int32)
+    rows["hours"]["size"][row, hour] = -1
+    kept = np.ones((len(rows), rows.itemsize // 2), np.bool_)
+    first_word = kept.shape[1] - 6 * (nulls.shape[1] - hour) + 2
+    kept[row[:, None], first_word[:, None] + np.arange(4)] = False
+    return rows.view(np.uint16)[kept.ravel()].tobytes()
 
 
 def read_days(meter_ids: Collection[int], first_date: date, last_date: date) -> tuple[pl.DataFrame, NDArray[np.int64]]:
     """The current days as `id`, `meter` and `date`; and 25 hours for each, with `MISSING` where there is no reading."""
     # With nulls replaced and short days padded, every row is the same size, so NumPy can read them all as they lie.
-    missing = "%(missing)s::bigint"
-    hours = f"(array_replace(load_wh, NULL, {missing}) || ARRAY[{missing}, {missing}])[1:{len(HOURS)}]"
+    missing = f"'{MISSING}'::bigint"
+    hours = f"""CASE WHEN cardinality(load_wh) = 24 AND array_position(load_wh, NULL) IS NULL
+        THEN array_send(load_wh) || (int4send(8) || int8send({missing}))
+        ELSE array_send((array_replace(load_wh, NULL, {missing}) || ARRAY[{missing}, {missing}])[1:{len(HOURS)}]) END"""
     query = (
-        f"SELECT string_agg(int8send(id) || int8send(meter_id) || date_send(date) || array_send({hours}), '')"
-        f" FROM {TABLE} WHERE superseded_at IS NULL AND meter_id = ANY(%(meters)s::bigint[])"
-        " AND date BETWEEN %(first)s AND %(last)s GROUP BY meter_id"
+        f"SELECT string_agg(int8send(id) || int8send(meter_id) || date_send(date) || {hours}, '') FROM {TABLE}"
+        " WHERE superseded_at IS NULL AND meter_id = ANY(%s::bigint[]) AND date BETWEEN %s AND %s GROUP BY meter_id"
     )
-    values: dict[str, Any] = {
-        "missing": str(MISSING),
-        "meters": list(meter_ids),
-        "first": first_date,
-        "last": last_date,
-    }
-    with connection.cursor() as cursor:
-        cursor.execute(query, values)
+    # Django's own cursor would have the bytes sent as hexadecimal text.
+    connection.ensure_connection()
+    with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
+        cursor.execute(query, [list(meter_ids), first_date, last_date], binary=True, prepare=False)
         data = b"".join(row[0] for row in cursor.fetchall())
     layout = [("id", ">i8"), ("meter", ">i8"), ("date", ">i4"), ("array", ">i4", 5), ("hours", BIGINT, len(HOURS))]
     rows = np.frombuffer(data, layout)

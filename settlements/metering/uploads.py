@@ -42,6 +42,7 @@ class MeterUpload(Kind[MeterFile]):
     )
     folder_order = 60
     in_subfolder = True
+    reads_ahead = True
     options = ("time_zone", "account", "unit", "long_day")
 
     def may_upload(self, actor: Actor) -> bool:

@@ -1,119 +1,112 @@
 """What must hold within one batch of rows. None of it needs a database, so a preview without one checks it too."""
 
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
-from datetime import datetime
-from decimal import Decimal
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import polars as pl
 
 from prdportal.errors import Problem, refuse_any
+from prdportal.imports.limits import MOST_PROBLEMS
 from prdportal.market import clock
-from prdportal.market.money import round6
-from settlements.prices.rows import AreaLoadRow, PositionRow, PriceRow
 
-Row = TypeVar("Row", PriceRow, AreaLoadRow)
+Row = dict[str, Any]
 MAX_FIGURE = 10**8
+PRICE_KEY = ("pnode_id", "market", "minutes", "beginning_at")
+LOAD_KEY = ("zone", "load_area", "hour_beginning_at")
+POSITION_KEY = ("customer_code", "zone", "hour_beginning_at")
 SUMMED = ("rt_exports_mwh", "da_net_purchase_mwh", "rt_net_purchase_mwh")
 
 
-def distinct_prices(rows: Iterable[PriceRow]) -> list[PriceRow]:
-    rows = list(rows)
-    refuse_any(
-        Problem("A price is RT for 5 or 60 minutes, or DA for 60.", row=row.row, file=row.file)
-        for row in rows
-        if (row.market, row.minutes) not in (("RT", 5), ("RT", 60), ("DA", 60))
-    )
-    refuse_any(
-        replace(problem, file=row.file)
-        for row in rows
-        for problem in _off_step(row.beginning_at, row.minutes, row.row) + _too_large(row.lmp, row.row)
-    )
-    return _distinct(
-        [row._replace(lmp=_stored(row.lmp)) for row in rows],
-        lambda row: (row[:4], row.lmp),
-        lambda row: f"The {row.market} price of pnode {row.pnode_id} at {clock.describe_moment(row.beginning_at)}",
+def distinct_prices(prices: pl.DataFrame) -> pl.DataFrame:
+    market, minutes = pl.col("market"), pl.col("minutes")
+    is_known = (market == "RT") & minutes.is_in([5, 60]) | (market == "DA") & (minutes == 60)
+    refuse_any(faults(prices, ~is_known, lambda row: "A price is RT for 5 or 60 minutes, or DA for 60."))
+    refuse_any([*off_step(prices, "beginning_at", minutes), *too_large(prices, "lmp")])
+
+    def describe(row: Row) -> str:
+        return f"The {row['market']} price of pnode {row['pnode_id']} at {clock.describe_moment(row['beginning_at'])}"
+
+    return distinct(prices, PRICE_KEY, ["lmp"], describe)
+
+
+def distinct_area_loads(loads: pl.DataFrame) -> pl.DataFrame:
+    refuse_any([*off_step(loads, "hour_beginning_at"), *too_large(loads, "load_mwh")])
+    return distinct(
+        loads.with_columns(pl.col("load_area").str.to_uppercase()),
+        LOAD_KEY,
+        ["load_mwh"],
+        lambda row: f"The load of {row['load_area']} in {clock.describe_hour(row['hour_beginning_at'])}",
     )
 
 
-def distinct_area_loads(rows: Iterable[AreaLoadRow]) -> list[AreaLoadRow]:
-    rows = list(rows)
-    refuse_any(
-        replace(problem, file=row.file)
-        for row in rows
-        for problem in _off_step(row.hour_beginning_at, 60, row.row) + _too_large(row.load_mwh, row.row)
-    )
-    return _distinct(
-        [row._replace(load_area=row.load_area.upper(), load_mwh=_stored(row.load_mwh)) for row in rows],
-        lambda row: (row[:3], row.load_mwh),
-        lambda row: f"The load of {row.load_area} in {clock.describe_hour(row.hour_beginning_at)}",
-    )
-
-
-def combined_positions(rows: Iterable[PositionRow]) -> list[PositionRow]:
+def combined_positions(positions: pl.DataFrame) -> pl.DataFrame:
     """One row for each member, zone and hour. Exports and purchases add up; load is stated once."""
-    combined: dict[Hashable, PositionRow] = {}
-    problems = []
-    for row in rows:
-        problems += _off_step(row.hour_beginning_at, 60, row.row, "hour_beginning")
-        if row.rt_load_mwh is not None and not row.zone:
-            problems.append(Problem("Load needs a zone.", "zone", row.row))
-        key = (row.customer_code.upper(), row.zone, row.hour_beginning_at)
-        if (first := combined.get(key)) is None:
-            combined[key] = row
-            continue
-        if None not in (first.rt_load_mwh, row.rt_load_mwh) and first.rt_load_mwh != row.rt_load_mwh:
-            subject = f"The load of {row.customer_code} in {row.zone} in {clock.describe_hour(row.hour_beginning_at)}"
-            problems.append(_conflict(subject, first.rt_load_mwh, first.row, row.rt_load_mwh, row.row))
-        sums = {
-            name: (getattr(first, name) or 0) + value for name in SUMMED if (value := getattr(row, name)) is not None
-        }
-        if first.rt_load_mwh is None and row.rt_load_mwh is not None:
-            sums |= {"rt_load_mwh": row.rt_load_mwh, "row": row.row}
-        combined[key] = first._replace(**sums)
-    result = []
-    for row in combined.values():
-        figures = {name: value for name in ("rt_load_mwh", *SUMMED) if (value := getattr(row, name)) is not None}
-        problems += [problem for name, value in figures.items() for problem in _too_large(value, row.row, name)]
-        if figures:
-            result.append(row._replace(**{name: _stored(value) for name, value in figures.items()}))  # type: ignore[arg-type]
-    refuse_any(problems)
-    return result
+
+    def describe(row: Row) -> str:
+        return f"The load of {row['customer_code']} in {row['zone']} in {clock.describe_hour(row['hour_beginning_at'])}"
+
+    positions = positions.with_columns(pl.col("customer_code").str.to_uppercase())
+    has_load = pl.col("rt_load_mwh").is_not_null()
+    combined = (
+        positions.sort(has_load, descending=True, maintain_order=True)
+        .group_by(POSITION_KEY, maintain_order=True)
+        .agg(
+            pl.first("rt_load_mwh", "row", "file"),
+            *(pl.when(pl.count(name) > 0).then(pl.sum(name)) for name in SUMMED),
+        )
+        .filter(has_load | pl.any_horizontal(pl.col(SUMMED).is_not_null()))
+    )
+    problems = [
+        *off_step(positions, "hour_beginning_at", column="hour_beginning"),
+        *faults(positions, has_load & pl.col("zone").is_null(), lambda row: "Load needs a zone.", "zone"),
+        *_conflicts(positions.filter(has_load), POSITION_KEY, "rt_load_mwh", describe),
+        *(problem for name in ("rt_load_mwh", *SUMMED) for problem in too_large(combined, name, name)),
+    ]
+    refuse_any(sorted(problems, key=lambda problem: problem.row or 0))
+    return combined
 
 
-def _distinct(
-    rows: Iterable[Row], split: Callable[[Row], tuple[Hashable, Decimal]], describe: Callable[[Row], str]
-) -> list[Row]:
+def distinct(
+    rows: pl.DataFrame, key: Sequence[str], figures: Sequence[str], describe: Callable[[Row], str]
+) -> pl.DataFrame:
     """The same thing twice with the same value is one row. With different values it is refused."""
-    seen: dict[Hashable, Row] = {}
-    problems = []
-    for row in rows:
-        key, value = split(row)
-        first = seen.setdefault(key, row)
-        if first is not row and (earlier := split(first)[1]) != value:
-            subject = describe(row) if first.file == row.file else f"{describe(row)}, which {first.file} also has,"
-            problems.append(replace(_conflict(subject, earlier, first.row, value, row.row), file=row.file))
-    refuse_any(problems)
-    return list(seen.values())
+    once = rows.unique(key, keep="first", maintain_order=True)
+    if len(once) < len(rows):
+        refuse_any(problem for figure in figures for problem in _conflicts(rows, key, figure, describe))
+    return once
 
 
-def _conflict(subject: str, earlier: object, earlier_row: int | None, value: object, row: int | None) -> Problem:
-    places = [f" in row {number}" if number else "" for number in (earlier_row, row)]
-    return Problem(f"{subject} is given twice: {earlier}{places[0]} and {value}{places[1]}. Keep one.", row=row)
+def faults(rows: pl.DataFrame, where: pl.Expr, message: Callable[[Row], str], column: str = "") -> Iterator[Problem]:
+    for row in rows.filter(where).head(MOST_PROBLEMS + 1).iter_rows(named=True):
+        yield Problem(message(row), column, row["row"], row["file"])
 
 
-def _off_step(moment: datetime, minutes: int, row: int | None, column: str = "") -> list[Problem]:
-    if moment.minute % minutes or moment.second or moment.microsecond:
-        step = "an hour" if minutes == 60 else "a five-minute interval"
-        return [Problem(f"{moment.astimezone(clock.EPT):%Y-%m-%d %H:%M:%S} EPT does not begin {step}.", column, row)]
-    return []
+def off_step(rows: pl.DataFrame, name: str, minutes: pl.Expr | int = 60, column: str = "") -> Iterator[Problem]:
+    def message(row: Row) -> str:
+        step = "an hour" if row["step"] == 60 else "a five-minute interval"
+        return f"{row[name].astimezone(clock.EPT):%Y-%m-%d %H:%M:%S} EPT does not begin {step}."
+
+    is_off = pl.col(name).dt.epoch("us") % (pl.col("step").cast(pl.Int64) * 60_000_000) != 0
+    return faults(rows.with_columns(step=minutes), is_off, message, column)
 
 
-def _too_large(value: Decimal, row: int | None, column: str = "") -> list[Problem]:
-    if abs(value) >= MAX_FIGURE - 1:
-        return [Problem(f"{value} is too large to be right. Check the unit and the decimal mark.", column, row)]
-    return []
+def too_large(rows: pl.DataFrame, name: str, column: str = "") -> Iterator[Problem]:
+    advice = "is too large to be right. Check the unit and the decimal mark."
+    return faults(rows, pl.col(name).abs() >= MAX_FIGURE - 1, lambda row: f"{_plain(row[name])} {advice}", column)
 
 
-def _stored(value: Decimal) -> Decimal:
-    """PJM publishes six decimals. More are a spreadsheet's noise, and would make a repeat look like a correction."""
-    return value if int(value.as_tuple().exponent) >= -6 else round6(value)
+def _conflicts(rows: pl.DataFrame, key: Sequence[str], name: str, describe: Callable[[Row], str]) -> Iterator[Problem]:
+    def message(row: Row) -> str:
+        elsewhere = "" if row["first_file"] == row["file"] else f", which {row['first_file']} also has,"
+        earlier, later = (
+            _plain(row[prefix + name]) + (f" in row {row[prefix + 'row']}" if row[prefix + "row"] else "")
+            for prefix in ("first_", "")
+        )
+        return f"{describe(row)}{elsewhere} is given twice: {earlier} and {later}. Keep one."
+
+    firsts = pl.col(name, "row", "file").first().over(key).name.prefix("first_")
+    return faults(rows.with_columns(firsts), pl.col(name) != pl.col(f"first_{name}"), message)
+
+
+def _plain(value: Any) -> str:
+    return f"{value.normalize():f}"

@@ -2,22 +2,23 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
-from datetime import UTC, date, datetime
+from collections.abc import Callable
+from datetime import UTC, date
 from decimal import Decimal
 
 import polars as pl
 
 from prdportal.imports import cells
+from prdportal.imports.frames import MOMENT, placed, typed
 from prdportal.imports.grids import Grid, grid_of_records, read_grid
 from prdportal.imports.repeated_hour import second_passes
 from prdportal.imports.sources import Source
 from prdportal.imports.times import instants
-from prdportal.market.clock import EPT
+from prdportal.market.clock import EPT, HOUR
 from prdportal.wording import counted
 from settlements.prices.checks import MAX_FIGURE
 from settlements.prices.models import Market
-from settlements.prices.rows import AreaLoadRow, PnodeRow, PriceRow
+from settlements.prices.rows import PnodeRow, PriceRow
 
 # After Data Miner's own heading come those of the portal's previews and exports.
 UTC_HEADINGS = ("datetime_beginning_utc", "beginning_utc", "hour_beginning_utc")
@@ -27,7 +28,7 @@ PNODE_ID = cells.Integer(least=1, most=2**63 - 1)
 REGION_TOTAL = "RTO"
 
 
-def read_prices(file: Source) -> list[PriceRow]:
+def read_prices(file: Source) -> pl.DataFrame:
     grid = _grid(
         file,
         lambda keys: sum(key in keys for key in ("pnodeid", "totallmprt", "totallmpda", "lmp", "lmpmwh")),
@@ -41,34 +42,38 @@ def read_prices(file: Source) -> list[PriceRow]:
         if grid.find("market") is None:
             file.refuse("There is no total_lmp_rt or total_lmp_da column to take the prices from.")
         lmp_columns[None] = _column(grid, "lmp", "LMP ($/MWh)")
-    off_the_hour = any(wall.minute for wall in grid.parse(time_column, cells.WallTime()).values())
+    walls = grid.parse(time_column, cells.WallTime())
+    rt_minutes = 5 if any(wall.minute for wall in walls.values()) else 60
     # Bad times are reported below, in the rows that are kept.
     grid.problems.clear()
     _keep_current(grid)
 
-    pnodes = grid.values(pnode_column, PNODE_ID, required=True)
-    stated_markets = _optional(grid, "market", cells.Choice(Market), required=None in lmp_columns)
-    stated_minutes = _optional(grid, "minutes", cells.Integer(least=5, most=60))
-    moments = _moments(grid, time_column, list(zip(pnodes, stated_markets, stated_minutes, strict=True)))
-    names = _optional(grid, "pnode_name", cells.Text(max_length=1000))
-    rows = []
-    for column_market, index in lmp_columns.items():
-        columns = (pnodes, stated_markets, stated_minutes, moments, grid.values(index, FIGURE), names, grid.rows)
-        for pnode, stated, minutes, moment, lmp, name, row in zip(*columns, strict=True):
-            market = column_market or stated
-            if lmp is not None:
-                minutes = minutes or (5 if market == Market.RT and off_the_hour else 60)
-                rows.append(PriceRow(pnode, market, minutes, moment, lmp, name or "", row, file.name))
+    series = placed(
+        grid,
+        pnode_id=typed(grid, pnode_column, PNODE_ID, required=True),
+        market=typed(grid, grid.find("market"), cells.Choice(Market), required=None in lmp_columns),
+        minutes=typed(grid, grid.find("minutes"), cells.Integer(least=5, most=60)),
+    )
+    shared = series.with_columns(
+        beginning_at=_moments(grid, time_column, series.drop("row", "file")),
+        pnode_name=typed(grid, grid.find("pnode_name"), cells.Text(max_length=1000)).fill_null(""),
+    )
+    prices = pl.concat(
+        shared.with_columns(market=pl.lit(market) if market else "market", lmp=typed(grid, index, FIGURE))
+        for market, index in lmp_columns.items()
+    ).drop_nulls("lmp")
     grid.refuse_problems()
-    for market, minutes in sorted({(row.market, row.minutes) for row in rows}):
+    usual_minutes = pl.when(pl.col("market") == "RT").then(rt_minutes).otherwise(60)
+    prices = prices.with_columns(pl.col("minutes").fill_null(usual_minutes)).select(PriceRow._fields)
+    for market, minutes in sorted(prices.select("market", "minutes").unique().rows()):
         file.note(f"Read as {'five-minute' if minutes == 5 else 'hourly'} {Market(market).label.lower()} prices.")
-    if not rows:
+    if prices.is_empty():
         file.refuse("There are no prices in this file.")
-    _note_blanks(file, len(grid) * len(lmp_columns) - len(rows), "price")
-    return rows
+    _note_blanks(file, len(grid) * len(lmp_columns) - len(prices), "price")
+    return prices
 
 
-def read_area_loads(file: Source) -> list[AreaLoadRow]:
+def read_area_loads(file: Source) -> pl.DataFrame:
     grid = _grid(
         file,
         lambda keys: sum(key in keys for key in ("zone", "loadarea", "mw", "mwh")),
@@ -81,16 +86,19 @@ def read_area_loads(file: Source) -> list[AreaLoadRow]:
     if totals.any():
         file.note(f"Skipped {counted(int(totals.sum()), 'RTO total row')}.")
         grid.frame = grid.frame.filter(~totals)
-    zones = grid.values(zone_column, cells.Zone(), required=True)
-    areas = grid.values(area_column, cells.Text(max_length=30, upper=True), required=True)
-    moments = _moments(grid, time_column, list(zip(zones, areas, strict=True)))
-    columns = zip(zones, areas, moments, grid.values(mw_column, FIGURE), grid.rows, strict=True)
+    series = pl.DataFrame(
+        {
+            "zone": typed(grid, zone_column, cells.Zone(), required=True),
+            "load_area": typed(grid, area_column, cells.Text(max_length=30, upper=True), required=True),
+        }
+    )
+    moments, mwh = _moments(grid, time_column, series), typed(grid, mw_column, FIGURE)
     grid.refuse_problems()
-    rows = [AreaLoadRow(zone, area, at, mwh, row, file.name) for zone, area, at, mwh, row in columns if mwh is not None]
-    if not rows:
+    loads = placed(grid, **series.to_dict(), hour_beginning_at=moments, load_mwh=mwh).drop_nulls("load_mwh")
+    if loads.is_empty():
         file.refuse("There is no load of any zone in this file.")
-    _note_blanks(file, len(grid) - len(rows), "load")
-    return rows
+    _note_blanks(file, len(grid) - len(loads), "load")
+    return loads
 
 
 def read_pnodes(file: Source) -> list[PnodeRow]:
@@ -159,36 +167,42 @@ def _time_column(grid: Grid) -> int:
 def _keep_current(grid: Grid) -> None:
     if (index := grid.find("row_is_current")) is None:
         return
-    current = pl.Series(grid.values(index, cells.YesNo(), required=True), dtype=pl.Boolean).fill_null(True)
+    current = typed(grid, index, cells.YesNo(), required=True).fill_null(True)
     if superseded := int((~current).sum()):
         grid.file.note(f"Skipped {counted(superseded, 'superseded row')}.")
         grid.frame = grid.frame.filter(current)
 
 
-def _moments(grid: Grid, index: int, series: Sequence[Hashable]) -> list:
+def _moments(grid: Grid, index: int, series: pl.DataFrame) -> pl.Series:
     """Each row's beginning in UTC. `series` says which pnode or load area a row is of, for the repeated hour."""
-    walls = grid.values(index, cells.WallTime(), required=True)
+    texts, walls = grid.cells(index), grid.parse(index, cells.WallTime(), required=True)
     in_utc = index == grid.find(*UTC_HEADINGS)
     if not in_utc:
         grid.file.note("There is no UTC column, so times are taken from the EPT one.")
     candidates = {
-        wall: (wall.astimezone(UTC),) if wall.tzinfo else instants(wall.replace(fold=0), UTC if in_utc else EPT)
-        for wall in set(walls) - {None}
+        text: (wall.astimezone(UTC),) if wall.tzinfo else instants(wall.replace(fold=0), UTC if in_utc else EPT)
+        for text, wall in walls.items()
     }
-    moments: list[datetime | None] = []
+
+    def happening(times: int) -> pl.Series:
+        alike = pl.Series([text for text, found in candidates.items() if len(found) == times], dtype=pl.String)
+        return texts.is_in(alike.implode()).fill_null(False)
+
+    skipped = "does not exist in EPT: the clock goes forward that night."
+    grid.report(index, happening(0), lambda text: f"{walls[text]:%Y-%m-%d %H:%M} {skipped}")
+    firsts = pl.Series([found[0] if found else None for found in candidates.values()], dtype=MOMENT)
+    moments = texts.replace_strict(pl.Series(list(candidates), dtype=pl.String), firsts, default=None)
     repeated = defaultdict(list)
-    for place, wall in enumerate(walls):
-        found = candidates.get(wall, (None,))
-        moments.append(found[0] if found else None)
-        if len(found) == 2:
-            repeated[series[place], wall.date()].append(place)
-        elif not found:
-            message = f"{wall:%Y-%m-%d %H:%M} does not exist in EPT: the clock goes forward that night."
-            grid.problems.append(grid.problem(message, grid.rows[place], index))
-    for places in repeated.values():
-        for place, second in zip(places, second_passes([walls[place] for place in places]), strict=True):
-            moments[place] = candidates[walls[place]][second]
-    return moments
+    for place in happening(2).arg_true():
+        repeated[series.row(place), walls[texts[place]].date()].append(place)
+    seconds = [
+        place
+        for places in repeated.values()
+        for place, is_second in zip(places, second_passes([walls[texts[place]] for place in places]), strict=True)
+        if is_second
+    ]
+    moments = moments.cast(MOMENT)
+    return moments.scatter(seconds, moments.gather(seconds) + HOUR) if seconds else moments
 
 
 def _note_blanks(file: Source, count: int, what: str) -> None:

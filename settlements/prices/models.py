@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import Q
 
 from prdportal.accounts.models import Organization
-from prdportal.imports.models import VersionedInput
+from prdportal.imports.models import VersionedInput, unchecked_upload
 from prdportal.market.models import Pnode, Zone
 
 CURRENT = Q(superseded_at=None)
@@ -16,7 +16,9 @@ class Market(models.TextChoices):
 
 
 class Price(VersionedInput):
-    pnode = models.ForeignKey(Pnode, models.PROTECT, related_name="+", db_index=False)
+    # Checking foreign keys row by row would take longer than writing the rows. Pnodes and committed uploads stay.
+    pnode = models.ForeignKey(Pnode, models.PROTECT, related_name="+", db_index=False, db_constraint=False)
+    upload = unchecked_upload()
     market = models.CharField(max_length=2, choices=Market)
     minutes = models.PositiveSmallIntegerField(choices=[(5, "5"), (60, "60")])
     beginning_at = models.DateTimeField()

@@ -1,9 +1,10 @@
 """Storing prices, zonal load, positions and pnodes. Only PJM does."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
+import polars as pl
 from django.db import transaction
 from django.db.models import QuerySet
 
@@ -11,15 +12,16 @@ from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.selectors import members, members_by_code
 from prdportal.errors import Problem, Refusal, refuse_any
+from prdportal.imports.frames import MOMENT
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market import clock
-from prdportal.market.models import LoadArea, Pnode, Zone
+from prdportal.market.models import LoadArea, Pnode
 from prdportal.market.selectors import zones_by_spelling
 from prdportal.wording import counted, listed
 from settlements.prices import checks, selectors
 from settlements.prices.models import AreaLoad, Position, Price
-from settlements.prices.rows import AreaLoadRow, PnodeRow, PositionRow, PriceRow
+from settlements.prices.rows import AreaLoadRow, PnodeRow, PositionRow, PriceRow, as_frame
 from settlements.prices.versions import take_turn, write_versions
 
 
@@ -37,104 +39,75 @@ AFTER_LOAD_CHANGE: list[Callable[[Actor, set[datetime], datetime], Iterable[str]
 
 
 @transaction.atomic
-def store_prices(actor: Actor, rows: Iterable[PriceRow], *, now: datetime, upload: Upload | None = None) -> Outcome:
+def store_prices(
+    actor: Actor, rows: Iterable[PriceRow] | pl.DataFrame, *, now: datetime, upload: Upload | None = None
+) -> Outcome:
     actor.require_pjm()
-    if not (prices := checks.distinct_prices(rows)):
+    prices = checks.distinct_prices(as_frame(rows, PriceRow))
+    if prices.is_empty():
         return Outcome()
     take_turn("prices")
-    names = {price.pnode_id: price.pnode_name for price in prices}
+    names = dict(prices.group_by("pnode_id").agg(pl.last("pnode_name")).iter_rows())
     unlisted = sorted(names.keys() - set(Pnode.objects.filter(pk__in=names).values_list("pk", flat=True)))
     Pnode.objects.bulk_create([Pnode(pk, names[pk][:100]) for pk in unlisted], batch_size=5000, ignore_conflicts=True)
-    times = [price.beginning_at for price in prices]
-    outcome, written = write_versions(
-        Price.objects.current().filter(pnode__in=names, beginning_at__range=(min(times), max(times))),
-        ["pnode_id", "market", "minutes", "beginning_at"],
-        ["lmp"],
-        {price[:4]: (price.lmp,) for price in prices},
-        upload,
-        now,
-    )
+    span = prices["beginning_at"].min(), prices["beginning_at"].max()
+    stored = Price.objects.current().filter(pnode__in=names, beginning_at__range=span)
+    outcome, written = write_versions(stored, checks.PRICE_KEY, ["lmp"], prices, upload, now)
     if unlisted:
         outcome.notes.append(f"Added to the pnode list: {listed(unlisted)}.")
-    outcome.notes += _announce_prices(actor, [(key[0], key[3]) for key in written], now)
+    outcome.notes += _announce_prices(actor, written, now)
     return outcome
 
 
 @transaction.atomic
 def store_area_loads(
-    actor: Actor, rows: Iterable[AreaLoadRow], *, now: datetime, upload: Upload | None = None
+    actor: Actor, rows: Iterable[AreaLoadRow] | pl.DataFrame, *, now: datetime, upload: Upload | None = None
 ) -> Outcome:
     actor.require_pjm()
-    rows, zones = list(rows), zones_by_spelling()
-    refuse_any(_unknown_zones(rows, zones))
-    loads = checks.distinct_area_loads(row._replace(zone=zones[row.zone.upper()].code) for row in rows)
+    loads, problems = with_zone_codes(as_frame(rows, AreaLoadRow))
+    refuse_any(problems)
+    loads = checks.distinct_area_loads(loads).rename({"zone": "zone_id"})
     take_turn("load")
-    hours = {load.hour_beginning_at for load in loads}
-    outcome, written = write_versions(
-        AreaLoad.objects.current().filter(hour_beginning_at__in=hours),
-        ["zone_id", "load_area", "hour_beginning_at"],
-        ["load_mwh"],
-        {load[:3]: (load.load_mwh,) for load in loads},
-        upload,
-        now,
-    )
+    stored = AreaLoad.objects.current().filter(hour_beginning_at__in=hours_in(loads))
+    keys = ["zone_id", "load_area", "hour_beginning_at"]
+    outcome, written = write_versions(stored, keys, ["load_mwh"], loads, upload, now)
     claims = dict(LoadArea.objects.values_list("code", "member"))
-    _refuse_two_sources(
-        {
-            (claims[load.load_area], load.zone, load.hour_beginning_at): load.row
-            for load in loads
-            if load.load_area in claims
-        },
-        zones,
-    )
-    if unclaimed := sorted({load.load_area for load in loads} - claims.keys()):
+    _refuse_two_sources(loads.with_columns(member_id=looked_up("load_area", claims)).drop_nulls("member_id"), Position)
+    if unclaimed := sorted(set(loads["load_area"].unique()) - claims.keys()):
         outcome.notes.append(
             f"No member claims {counted(len(unclaimed), 'load area')}: {listed(unclaimed)}."
             " Each blocks a bill that charges its zone, until PJM assigns it to a member."
         )
-    outcome.notes += _announce_load(actor, {key[2] for key in written}, now)
+    outcome.notes += _announce_load(actor, hours_in(written), now)
     return outcome
 
 
 @transaction.atomic
 def store_positions(
-    actor: Actor, rows: Iterable[PositionRow], *, now: datetime, upload: Upload | None = None
+    actor: Actor, rows: Iterable[PositionRow] | pl.DataFrame, *, now: datetime, upload: Upload | None = None
 ) -> Outcome:
     """A figure replaces the stored one of its member, zone and hour. A blank leaves it as it is."""
     actor.require_pjm()
-    rows, zones, known = list(rows), zones_by_spelling(), members_by_code()
-    strangers = {row.customer_code: row.row for row in reversed(rows) if row.customer_code.upper() not in known}
-    problems = _unknown_zones(rows, zones) + [
-        Problem(f"No member has the code '{code}'. Add the member first.", "customer_code", row)
-        for code, row in strangers.items()
-    ]
-    codes = {spelling: zone.code for spelling, zone in zones.items()}
+    known = {code: member.pk for code, member in members_by_code().items()}
+    positions, problems = with_zone_codes(as_frame(rows, PositionRow))
+    problems += checks.faults(
+        positions.unique("customer_code", keep="first", maintain_order=True),
+        looked_up("customer_code", known).is_null(),
+        lambda row: f"No member has the code '{row['customer_code']}'. Add the member first.",
+        "customer_code",
+    )
     try:
-        positions = checks.combined_positions(
-            row._replace(zone=codes.get(row.zone.upper(), row.zone) if row.zone else None) for row in rows
-        )
+        positions = checks.combined_positions(positions)
     except Refusal as refusal:
         problems += refusal.problems
     refuse_any(problems)
     take_turn("load")
-    keyed = {(known[row.customer_code.upper()].pk, row.zone, row.hour_beginning_at): row for row in positions}
-    outcome, written = write_versions(
-        Position.objects.current().filter(hour_beginning_at__in={row.hour_beginning_at for row in positions}),
-        ["member_id", "zone_id", "hour_beginning_at"],
-        Position.FIGURES,
-        {key: tuple(getattr(row, name) for name in Position.FIGURES) for key, row in keyed.items()},
-        upload,
-        now,
-    )
-    _refuse_two_sources(
-        {
-            (member, zone, hour): row.row
-            for (member, zone, hour), row in keyed.items()
-            if zone and row.rt_load_mwh is not None
-        },
-        zones,
-    )
-    outcome.notes += _announce_load(actor, {key[2] for key in written}, now)
+    positions = positions.with_columns(member_id=looked_up("customer_code", known), zone_id="zone")
+    stored = Position.objects.current().filter(hour_beginning_at__in=hours_in(positions))
+    keys = ["member_id", "zone_id", "hour_beginning_at"]
+    outcome, written = write_versions(stored, keys, Position.FIGURES, positions, upload, now)
+    _refuse_two_sources(positions.drop_nulls("rt_load_mwh"), AreaLoad)
+    outcome.notes += _announce_load(actor, hours_in(written), now)
     return outcome
 
 
@@ -175,27 +148,45 @@ def withdraw_rows(actor: Actor, rows: QuerySet, *, now: datetime) -> int:
     rows.model.objects.filter(pk__in=[row.pk for row in found]).update(superseded_at=now)
     audit.record_all(audit.entry(actor, row, "Withdrawn", now) for row in found)
     if rows.model is Price:
-        _announce_prices(actor, [(row.pnode_id, row.beginning_at) for row in found], now)
+        schema = {"pnode_id": pl.Int64(), "beginning_at": MOMENT}
+        withdrawn = pl.DataFrame([(row.pnode_id, row.beginning_at) for row in found], schema, orient="row")
+        _announce_prices(actor, withdrawn, now)
     else:
         _announce_load(actor, {row.hour_beginning_at for row in found}, now)
     return len(found)
 
 
-def _unknown_zones(rows: Sequence[AreaLoadRow | PositionRow], zones: Collection[str]) -> list[Problem]:
-    first_rows = {row.zone: row.row for row in reversed(rows) if row.zone and row.zone.upper() not in zones}
-    return [
-        Problem(f"'{zone}' is not a zone. Correct it, or have PJM staff add the zone or this spelling.", "zone", row)
-        for zone, row in first_rows.items()
-    ]
+def with_zone_codes(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Problem]]:
+    """With each spelling of a zone turned into its code, and a problem for each that is none."""
+    codes = {spelling: zone.code for spelling, zone in zones_by_spelling().items()}
+    code = pl.col("zone").str.to_uppercase().replace_strict(codes, default=None, return_dtype=pl.String)
+    problems = checks.faults(
+        rows.unique("zone", keep="first", maintain_order=True),
+        code.is_null() & (pl.col("zone") != ""),
+        lambda row: f"'{row['zone']}' is not a zone. Correct it, or have PJM staff add the zone or this spelling.",
+        "zone",
+    )
+    return rows.with_columns(zone=code.fill_null(pl.col("zone")).replace("", None)), list(problems)
 
 
-def _refuse_two_sources(given: Mapping[tuple[int, str, datetime], int | None], zones: Mapping[str, Zone]) -> None:
-    """`given` has the row of each member, zone and hour whose load was just written."""
-    if not (given and LoadArea.objects.exists()):
+def looked_up(column: str, ids: Mapping[str, int]) -> pl.Expr:
+    codes, values = pl.Series(list(ids), dtype=pl.String), pl.Series(list(ids.values()), dtype=pl.Int64)
+    return pl.col(column).str.to_uppercase().replace_strict(codes, values, default=None, return_dtype=pl.Int64)
+
+
+def hours_in(rows: pl.DataFrame) -> set[datetime]:
+    return set(rows["hour_beginning_at"].unique())
+
+
+def _refuse_two_sources(given: pl.DataFrame, other: type[AreaLoad | Position]) -> None:
+    """`given` has each member, zone and hour whose load was just written, and `other` is where else it may be."""
+    shared = other.objects.current().filter(hour_beginning_at__in=hours_in(given))
+    if not (LoadArea.objects.exists() and shared.exists()):
         return
-    hours = selectors.hourly_positions({hour for _, _, hour in given})
+    hours, zones = selectors.hourly_positions(hours_in(given)), zones_by_spelling()
     clashes: dict[tuple[int, str], list[tuple[datetime, int | None]]] = {}
-    for (member, zone, hour), row in given.items():
+    places = given.unique(["member_id", "zone_id", "hour_beginning_at"], keep="last", maintain_order=True)
+    for member, zone, hour, row in places.select("member_id", "zone_id", "hour_beginning_at", "row").iter_rows():
         if member in hours[hour].doubled.get(zones[zone].parent_id or zone, ()):
             clashes.setdefault((member, zone), []).append((hour, row))
     codes = dict(members().values_list("pk", "code")) if clashes else {}
@@ -210,11 +201,9 @@ def _refuse_two_sources(given: Mapping[tuple[int, str, datetime], int | None], z
     )
 
 
-def _announce_prices(actor: Actor, written: Iterable[tuple[int, datetime]], now: datetime) -> list[str]:
-    times: dict[int, list[datetime]] = {}
-    for pnode_id, moment in written:
-        times.setdefault(pnode_id, []).append(moment)
-    changes = [PriceChange(pnode_id, min(moments), max(moments)) for pnode_id, moments in times.items()]
+def _announce_prices(actor: Actor, written: pl.DataFrame, now: datetime) -> list[str]:
+    spans = written.group_by("pnode_id").agg(first=pl.min("beginning_at"), last=pl.max("beginning_at"))
+    changes = list(map(PriceChange._make, spans.sort("pnode_id").iter_rows()))
     return [note for react in AFTER_PRICE_CHANGE for note in react(actor, changes, now)] if changes else []
 
 

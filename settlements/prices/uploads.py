@@ -4,63 +4,68 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
+import polars as pl
+
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Refusal
 from prdportal.imports import cells
+from prdportal.imports.frames import FrameKind, Rows
 from prdportal.imports.kinds import Kind, Outcome
 from prdportal.imports.models import Upload
 from prdportal.imports.sources import Source
-from prdportal.imports.tables import Column, Table, TableKind
+from prdportal.imports.tables import Column
 from settlements.prices import checks, data_miner, services
 from settlements.prices.models import Position
-from settlements.prices.rows import AreaLoadRow, PnodeRow, PositionRow, PriceRow
+from settlements.prices.rows import PnodeRow
 
 Printed = Iterable[Sequence[Any]]
 
 
-class PriceUpload(Kind[list[PriceRow]]):
+class PriceUpload(Kind[pl.DataFrame]):
     name = "prices"
     label = "Prices"
     description = "Five-minute, hourly real-time or day-ahead LMPs, as Data Miner's CSV download or its API's JSON."
     folder_order = 70
+    reads_ahead = True
     in_subfolder = True
 
-    def read(self, source: Source) -> list[PriceRow]:
-        return checks.distinct_prices([row for file in source.files() for row in data_miner.read_prices(file)])
+    def read(self, source: Source) -> pl.DataFrame:
+        return checks.distinct_prices(pl.concat(map(data_miner.read_prices, source.files())))
 
-    def normalized(self, content: list[PriceRow]) -> Printed:
+    def normalized(self, content: pl.DataFrame) -> Printed:
         yield ["pnode_id", "market", "beginning_utc", "minutes", "lmp"]
-        for row in sorted(content):
-            yield [row.pnode_id, row.market, row.beginning_at, row.minutes, row.lmp]
+        yield from (
+            content.sort(checks.PRICE_KEY).select("pnode_id", "market", "beginning_at", "minutes", "lmp").iter_rows()
+        )
 
     def template(self) -> Printed:
         yield ["datetime_beginning_utc", "pnode_id", "pnode_name", "total_lmp_rt"]
         yield ["2025-08-12 18:00", "51297", "PECO", "91.25"]
         yield ["2025-08-12 18:05", "51297", "PECO", "93.10"]
 
-    def apply(self, actor: Actor, content: list[PriceRow], upload: Upload, now: datetime) -> Outcome:
+    def apply(self, actor: Actor, content: pl.DataFrame, upload: Upload, now: datetime) -> Outcome:
         return services.store_prices(actor, content, now=now, upload=upload)
 
 
-class LoadUpload(Kind[list[AreaLoadRow]]):
+class LoadUpload(Kind[pl.DataFrame]):
     name = "load"
     label = "Zonal load"
     description = "Hourly metered load by load area: Data Miner's hrl_load_metered, as CSV or JSON."
     folder_order = 71
     in_subfolder = True
 
-    def read(self, source: Source) -> list[AreaLoadRow]:
-        return checks.distinct_area_loads([row for file in source.files() for row in data_miner.read_area_loads(file)])
+    def read(self, source: Source) -> pl.DataFrame:
+        return checks.distinct_area_loads(pl.concat(map(data_miner.read_area_loads, source.files())))
 
-    def normalized(self, content: list[AreaLoadRow]) -> Printed:
+    def normalized(self, content: pl.DataFrame) -> Printed:
         yield ["zone", "load_area", "hour_beginning_utc", "mwh"]
-        yield from (row[:4] for row in sorted(content))
+        yield from content.sort(checks.LOAD_KEY).select(*checks.LOAD_KEY, "load_mwh").iter_rows()
 
     def template(self) -> Printed:
         yield ["datetime_beginning_utc", "zone", "load_area", "mw"]
         yield ["2025-08-12 18:00", "PE", "PE", "6500.125"]
 
-    def apply(self, actor: Actor, content: list[AreaLoadRow], upload: Upload, now: datetime) -> Outcome:
+    def apply(self, actor: Actor, content: pl.DataFrame, upload: Upload, now: datetime) -> Outcome:
         return services.store_area_loads(actor, content, now=now, upload=upload)
 
 
@@ -85,7 +90,7 @@ class PnodeUpload(Kind[list[PnodeRow]]):
         return services.store_pnodes(actor, content, now=now)
 
 
-class PositionUpload(TableKind):
+class PositionUpload(FrameKind):
     name = "positions"
     label = "Positions"
     description = "Members' hourly real-time load, exports and net purchases, by which charges are shared out."
@@ -100,13 +105,13 @@ class PositionUpload(TableKind):
         Column("rt_net_purchase_mwh", data_miner.FIGURE, "RT net purchase (MWh)", help="A sale is negative."),
     )
 
-    def check(self, table: Table) -> None:
-        if not table.present & set(Position.FIGURES):
+    def check(self, rows: Rows) -> None:
+        if not rows.present & set(Position.FIGURES):
             raise Refusal(f"There are no figures. Give at least one of the columns {', '.join(Position.FIGURES)}.")
-        checks.combined_positions(self._rows(table))
+        checks.combined_positions(self._positions(rows))
 
-    def apply(self, actor: Actor, content: Table, upload: Upload, now: datetime) -> Outcome:
-        return services.store_positions(actor, self._rows(content), now=now, upload=upload)
+    def apply(self, actor: Actor, content: Rows, upload: Upload, now: datetime) -> Outcome:
+        return services.store_positions(actor, self._positions(content), now=now, upload=upload)
 
-    def _rows(self, table: Table) -> list[PositionRow]:
-        return [PositionRow._make([*(row[column.name] for column in self.columns), row.number]) for row in table]
+    def _positions(self, rows: Rows) -> pl.DataFrame:
+        return rows.frame.rename({"hour_beginning": "hour_beginning_at"})

@@ -1,18 +1,19 @@
 """Writing versioned rows in sets: what differs supersedes what is stored, and what is the same writes nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
 from zlib import crc32
 
+import polars as pl
 from django.db import connection
 from django.db.models import QuerySet
 
-from prdportal.bulk import copy_rows
+from prdportal.bulk import copy_frame, read_frame
+from prdportal.imports import progress
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 
-Cells = tuple[Any, ...]
+ROWS_AT_ONCE = 100_000
 
 
 def take_turn(subject: str) -> None:
@@ -25,31 +26,25 @@ def write_versions(
     stored: QuerySet,
     keys: Sequence[str],
     figures: Sequence[str],
-    given: Mapping[Cells, Cells],
+    given: pl.DataFrame,
     upload: Upload | None,
     now: datetime,
-) -> tuple[Outcome, list[Cells]]:
-    """Returns the keys that were written. `stored` holds every current row that `given` may meet.
+) -> tuple[Outcome, pl.DataFrame]:
+    """Returns the rows that were written. `stored` holds every current row that `given` may meet.
 
-    A figure given as None keeps its stored value.
+    `given` names its columns as the table does, and has each key once. A null figure keeps its stored value.
     """
-    old = {
-        key: (row[-1], row[len(keys) : -1])
-        for row in stored.values_list(*keys, *figures, "pk").iterator(20_000)
-        if (key := row[: len(keys)]) in given
-    }
-    fresh, replaced = {}, []
-    for key, values in given.items():
-        if key not in old:
-            fresh[key] = values
-            continue
-        pk, before = old[key]
-        merged = tuple(was if value is None else value for value, was in zip(values, before, strict=True))
-        if merged != before:
-            fresh[key] = merged
-            replaced.append(pk)
-    stored.model.objects.filter(pk__in=replaced).update(superseded_at=now)
-    source = (upload.pk if upload else None, now.isoformat())
-    columns = [*keys, *figures, "upload_id", "received_at"]
-    copy_rows(stored.model, columns, (key + values + source for key, values in fresh.items()))
-    return Outcome(len(fresh) - len(replaced), len(replaced), len(given) - len(fresh)), list(fresh)
+    given = given.select(*keys, *figures)
+    old = read_frame(stored, {**given.schema, "id": pl.Int64()})
+    pairs = [(pl.col(name), pl.col(f"{name}_old")) for name in figures]
+    fresh = (
+        given.join(old, on=keys, how="left", suffix="_old", nulls_equal=True, maintain_order="left")
+        .filter(pl.any_horizontal(new.is_not_null() & new.ne_missing(was) for new, was in pairs))
+        .with_columns(new.fill_null(was) for new, was in pairs)
+    )
+    source = {"upload_id": pl.lit(upload.pk if upload else None, pl.Int64), "received_at": pl.lit(now.isoformat())}
+    for number, batch in enumerate(fresh.iter_slices(ROWS_AT_ONCE)):
+        progress.report(number * ROWS_AT_ONCE, len(fresh))
+        stored.model.objects.filter(pk__in=batch["id"].drop_nulls().to_list()).update(superseded_at=now)
+        copy_frame(stored.model, batch.select(*keys, *figures, **source))
+    return Outcome(fresh["id"].null_count(), fresh["id"].count(), len(given) - len(fresh)), fresh

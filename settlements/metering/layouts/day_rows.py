@@ -29,11 +29,13 @@ def read_day_rows(grid: Grid) -> Readings:
     dates = grid.cells(date_column).replace_strict(days, default=None, return_dtype=pl.Date)
     # Over one hour, mean power and energy are the same number.
     divisor = 10**units.PLACES // units.row_units(grid)["watts"].cast(pl.Int64)
+    # Dividing by one number is several times quicker than by a column.
+    by = pl.lit(divisor[0] if divisor.n_unique() == 1 else divisor, pl.Int64)
     written = pl.DataFrame({"source": sources, "date": dates, "row": grid.rows})
     for place, hour in enumerate(HOURS):
         wh = pl.lit(None, pl.Int64)
         if place in columns:
-            wh = units.rounded(pl.lit(units.fine_values(grid, columns[place])), pl.lit(divisor))
+            wh = units.rounded(pl.lit(units.fine_values(grid, columns[place])), by)
         written = written.with_columns(wh.alias(hour))
 
     starred = headings.REPEATED_HOUR in columns and "*" in grid.keys[columns[headings.REPEATED_HOUR]]

@@ -39,8 +39,8 @@ def fine_values(grid: Grid, index: int) -> pl.Series:
 
 def rounded(numerator: pl.Expr, denominator: pl.Expr | int) -> pl.Expr:
     """Half away from zero. The denominator is even."""
-    magnitude = (numerator.abs() + denominator // 2) // denominator
-    return pl.when(numerator < 0).then(0 - magnitude).otherwise(magnitude)
+    # Division rounds down, so a negative half is nudged below the step that it stands on.
+    return (numerator + denominator // 2 - (numerator < 0).cast(pl.Int8)) // denominator
 
 
 def plain(units: int, places: int) -> str:
