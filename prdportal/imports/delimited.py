@@ -66,9 +66,8 @@ class DelimitedText:
             end = self._batch_end(start)
             batch = self.text[start:end]
             if not _is_well_quoted(batch, self.separator):
-                yield from self._requoted(
-                    self.text[start:], self.header.row + self.text.count(b"\n", body_start, start)
-                )
+                rows_before = self.header.row + self.text.count(b"\n", body_start, start)
+                yield from self._requoted(self.text[start:], rows_before)
                 return
             yield batch
             start = end

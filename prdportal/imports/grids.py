@@ -235,7 +235,7 @@ def _data_rows(file: Source, header: Header, frame: pl.DataFrame) -> pl.DataFram
         file.note(f"Skipped {counted(int(repeats.sum()), 'row')} where the headings come again.")
         frame = frame.filter(~repeats)
     while len(frame) and len(named) > 1:
-        row, *cells = frame.row(-1)
+        row, *cells = frame.tail(1).row(0)
         filled = [cell for cell in cells if cell]
         is_remark = len(filled) == 1 and CLOSING_REMARK.match(filled[0])
         if not (is_remark or CLOSING_TOTALS.fullmatch("\t".join(filled))):

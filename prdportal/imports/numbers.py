@@ -108,7 +108,5 @@ def _scale_short(cells: pl.Series, places: int) -> pl.Series | None:
         return None
     values = cells.cast(pl.Decimal(38, places), strict=False).to_physical().cast(pl.Int64, strict=False)
     # Only an exponent can hide more decimals in so short a text, and then the number is tiny.
-    is_tiny = pl.first().abs().is_between(1, 10 ** max(places - 3, 0))
-    return (
-        None if values.null_count() > cells.null_count() or values.to_frame().select(is_tiny.any()).item() else values
-    )
+    has_tiny = values.abs().is_between(1, 10 ** max(places - 3, 0)).any()
+    return None if has_tiny or values.null_count() > cells.null_count() else values

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 import polars as pl
 from django.db import connection, transaction
-from django.db.models import Q
 
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
@@ -122,8 +122,12 @@ def _lock_meters(actor: Actor, sources: Sequence[Metered]) -> list[Meter]:
             if ids:
                 insert = f"INSERT INTO {Meter._meta.db_table} ({column}) SELECT unnest(%s::bigint[])"
                 cursor.execute(f"{insert} ON CONFLICT DO NOTHING", [sorted(ids)])
-    found = Meter.objects.filter(Q(location__in=locations) | Q(registration__in=wholes))
-    meters = {(meter.location_id, meter.registration_id): meter for meter in found.order_by("pk").select_for_update()}
+        cursor.execute(
+            f"SELECT id, location_id, registration_id FROM {Meter._meta.db_table}"
+            " WHERE location_id = ANY(%s::bigint[]) OR registration_id = ANY(%s::bigint[]) ORDER BY id FOR UPDATE",
+            [list(locations), list(wholes)],
+        )
+        meters = {row[1:]: Meter(*row) for row in cursor.fetchall()}
     return [meters[(source.pk, None) if isinstance(source, Location) else (None, source.pk)] for source in sources]
 
 
@@ -131,8 +135,12 @@ def _batches(days: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """Whole meters at a time, so that each is compared and announced once."""
     sizes = days.group_by("source").len().sort("source").with_columns(batch=pl.col("len").cum_sum() // ROWS_AT_ONCE)
     bounds = sizes.group_by("batch", maintain_order=True).agg(low=pl.first("source"), high=pl.last("source"))
-    for _, low, high in bounds.iter_rows():
-        yield days.filter(pl.col("source").is_between(low, high))
+    if days["source"].is_sorted():
+        # As most files are. A slice copies nothing.
+        ends = sizes.group_by("batch", maintain_order=True).agg(pl.sum("len"))["len"].cum_sum()
+        yield from (days[start:end] for start, end in pairwise([0, *ends]))
+    else:
+        yield from (days.filter(pl.col("source").is_between(low, high)) for _, low, high in bounds.iter_rows())
 
 
 def _merged_with_stored(days: pl.DataFrame) -> pl.DataFrame:

@@ -34,9 +34,8 @@ class PriceUpload(Kind[pl.DataFrame]):
 
     def normalized(self, content: pl.DataFrame) -> Printed:
         yield ["pnode_id", "market", "beginning_utc", "minutes", "lmp"]
-        yield from (
-            content.sort(checks.PRICE_KEY).select("pnode_id", "market", "beginning_at", "minutes", "lmp").iter_rows()
-        )
+        ordered = content.sort(checks.PRICE_KEY)
+        yield from ordered.select("pnode_id", "market", "beginning_at", "minutes", "lmp").iter_rows()
 
     def template(self) -> Printed:
         yield ["datetime_beginning_utc", "pnode_id", "pnode_name", "total_lmp_rt"]

@@ -8,7 +8,7 @@ from prdportal.imports import cells, delimited, limits
 from prdportal.imports.grids import read_grid
 from prdportal.imports.tables import Column, read_table
 from tests.imports.files import workbook, zipped
-from tests.imports.helpers import source_of
+from tests.imports.helpers import read, source_of
 
 COLUMNS = (Column("account", cells.Account(), required=True), Column("kw", cells.Number(3)))
 PLAIN = "account,kw\n007,1.5\n"
@@ -203,3 +203,12 @@ def test_dates_that_could_have_the_day_first_are_noted(other_date, is_noted):
     grid = grid_of(f"day,kw\n8/12/25,1\n{other_date},1\n")
     grid.values(0, cells.Date())
     assert any("month first" in note for note in grid.file.reading.notes) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("kwh", "rounded"),
+    [("-0.0025", "-0.003"), ("-0.0024", "-0.002"), ("0.0025", "0.003"), ("4999996e-10", "0.000"), ("+.5", "0.500")],
+)
+def test_short_numbers_are_rounded_like_any_other(kwh, rounded):
+    hours = ",".join(f"HE{hour}" for hour in range(1, 25))
+    assert read("meter", f"Account,Date,{hours}\n7,2025-08-12,{kwh}\n")[1][2] == rounded
