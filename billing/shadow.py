@@ -1,11 +1,13 @@
 """What a month's bill should be, worked out from a market folder by the portal's own services."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 from tempfile import TemporaryFile
 
+from django.db import connection
 from django.db.models import Sum
 
 from billing import deadlines, folders, selectors, services
@@ -22,6 +24,7 @@ from settlements.services.history import settle_history
 
 LINES = "lines.csv"
 ISSUE_HOUR = 12
+REPORTS_AT_ONCE = 3
 
 
 def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) -> list[str]:
@@ -51,23 +54,33 @@ def bill_folder(folder: Path, month: date, *, now: datetime) -> tuple[BillingRun
     refuse_any(settle_history(month, now=after_the_month))
     folders.analyze()
     issued_at = at_ept(deadlines.issue_by_date(business_calendar(), month), ISSUE_HOUR)
-    run = services.draft_next_bill(SYSTEM, now=issued_at)
+    run = services.issue_next_bill(now=issued_at)
     if run is None:
         return None, [*warnings, f"The folder has nothing to bill in {month:%B %Y}."]
-    run = services.issue_bill(SYSTEM, run, now=issued_at)
     return run, [*warnings, *(text for text, _, _ in run.warnings)]
 
 
 def _write(run: BillingRun | None, out: Path, now: datetime) -> None:
-    for statement in selectors.statements(SYSTEM).filter(run=run):
-        directory = out / "reports" / statement.code
-        directory.mkdir(parents=True, exist_ok=True)
-        for name, report in REPORTS.items():
-            _save(directory / f"{name}.csv", report.writers["csv"](statement, now))
+    reports = [
+        (out / "reports" / statement.code / f"{name}.csv", report.writers["csv"](statement, now))
+        for statement in selectors.statements(SYSTEM).filter(run=run)
+        for name, report in REPORTS.items()
+    ]
+    # One report is written while the database reads another.
+    with ThreadPoolExecutor(REPORTS_AT_ONCE) as pool:
+        list(pool.map(_save_report, *zip(*reports, strict=True)))
     lines = selectors.lines(SYSTEM).filter(statement__run=run).order_by("statement__code", "line_item")
     totals = lines.values_list("statement__code", "line_item").annotate(total=Sum("amount")).exclude(total=0)
     # Last, so that a run that was cut short leaves none.
     _save(out / LINES, csv_lines([("customer_code", "line_item", "amount"), *totals]))
+
+
+def _save_report(path: Path, chunks: Iterable[str | bytes]) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _save(path, chunks)
+    finally:
+        connection.close()
 
 
 def _save(path: Path, chunks: Iterable[str | bytes]) -> None:

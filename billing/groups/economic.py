@@ -135,7 +135,7 @@ class RealTime(Economic):
 class _NetBenefitsTest:
     def __init__(self, market: Market, hours: Iterable[datetime]) -> None:
         self.market, self.pnodes, self.parameters = market, _zone_pnodes(), parameter_book()
-        prices = price_book(self.pnodes.values(), hours)
+        prices = price_book(self.pnodes.values(), hours, [market])
         self.quote = prices.day_ahead if market == Market.DA else prices.rt_of_hour
 
     def zones_passing(self, pool: OwedPool, positions: HourPositions) -> set[str]:

@@ -13,6 +13,7 @@ from django.urls import reverse
 
 from billing.groups.base import Finding, Owed
 from prdportal.accounts.actors import SYSTEM
+from prdportal.instants import epoch_seconds, instant
 from prdportal.market.clock import HOUR, INTERVAL, next_month, steps
 from prdportal.wording import counted
 from settlements import selectors
@@ -65,7 +66,7 @@ def credits_by_hour(
     credits = defaultdict(list)
     for hour_id, beginning_at, amount, settlement_id, provider_id, zone in rows.order_by("pk").values_list(
         "pk",
-        "hour_beginning_at",
+        epoch_seconds("hour_beginning_at"),
         credit,
         "calculation__settlement",
         "calculation__settlement__registration__provider",
@@ -73,7 +74,7 @@ def credits_by_hour(
     ):
         if amount is not None:
             owed = Owed(line_item, provider_id, f"settlement {settlement_id}", amount, zone, None, hour_id)
-            credits[beginning_at].append(owed)
+            credits[instant(beginning_at)].append(owed)
     return credits
 
 

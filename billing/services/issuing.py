@@ -9,6 +9,7 @@ from django.db import transaction
 from billing import deadlines, selectors
 from billing.models import BillingRun, Pool
 from billing.planning import plan_next_bill
+from billing.services.drafting import draft_next_bill
 from billing.services.locking import catch_up, lock_run
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
@@ -66,11 +67,24 @@ def issue_bill(actor: Actor, run: BillingRun, *, revision: int | None = None, no
             if run.proposed_by == actor.user:
                 raise Refusal("You proposed this bill, so another PJM user must approve it.")
         _require_ready(run, now)
-        run.issued_by, run.issued_at = actor.user, now
-        run.payment_due_date = deadlines.payment_due_date(business_calendar(), now)
-        _move(actor, run, BillingRun.Status.ISSUED, "Approved and issued" if run.proposed_at else "Issued", now)
-        _tell_members(actor, run, now)
+        _issue(actor, run, now)
     return run
+
+
+@transaction.atomic
+def issue_next_bill(*, now: datetime) -> BillingRun | None:
+    """The portal's own draft and issue in one step, so that the month is worked out only once."""
+    if run := draft_next_bill(SYSTEM, now=now):
+        refuse_any(obstacles(run, now))
+        _issue(SYSTEM, run, now)
+    return run
+
+
+def _issue(actor: Actor, run: BillingRun, now: datetime) -> None:
+    run.issued_by, run.issued_at = actor.user, now
+    run.payment_due_date = deadlines.payment_due_date(business_calendar(), now)
+    _move(actor, run, BillingRun.Status.ISSUED, "Approved and issued" if run.proposed_at else "Issued", now)
+    _tell_members(actor, run, now)
 
 
 def _require_ready(run: BillingRun, now: datetime) -> None:

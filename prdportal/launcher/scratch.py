@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import psycopg
+from django.apps import apps
 from django.contrib.contenttypes.models import ContentType
 from django.core.management import call_command
 from django.db import DEFAULT_DB_ALIAS, connections
@@ -27,8 +28,22 @@ def scratch_database(*, migrated: bool = True) -> Iterator[None]:
         override_settings(NUDGE_WORKERS=False, EMAIL_BACKEND="django.core.mail.backends.dummy.EmailBackend"),
     ):
         if migrated:
-            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+            _create_tables()
         yield
+
+
+def _create_tables() -> None:
+    """Straight from the models, which is many times faster than replaying migrations.
+
+    Checks, unique keys and triggers are all there. Foreign keys are not: one process fills this database and deletes
+    nothing, and checking them row by row would take longer than the work itself.
+    """
+    connections[DEFAULT_DB_ALIAS].features.supports_foreign_keys = False
+    with override_settings(MIGRATION_MODULES=dict.fromkeys(apps.app_configs)):
+        call_command("migrate", run_syncdb=True, verbosity=0, interactive=False, skip_checks=True)
+    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        # Its queries read whole tables, so a small sample tells the planner enough.
+        cursor.execute("SET default_statistics_target = 10")
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from prdportal.market.clock import (
     day_start,
     days_between,
     floor_hour,
+    hours_of,
     operating_day,
     steps,
 )
@@ -22,7 +23,8 @@ TEST, EMERGENCY, ECONOMIC, ALM = "TEST", "EMERGENCY", "ECONOMIC", "ALM"
 # A retest counts as a test. An ALM window is not an event, so it has no settlement.
 SETTLES_AS = {TEST: TEST, "RETEST": TEST, EMERGENCY: EMERGENCY, ECONOMIC: ECONOMIC}
 
-Intervals = dict[datetime, set[int]]
+WHOLE_HOUR = frozenset(range(INTERVALS_PER_HOUR))
+Intervals = dict[datetime, frozenset[int]]
 """For each hour's beginning, which of its twelve intervals, from 0."""
 
 
@@ -38,12 +40,12 @@ def days_touched(start_at: datetime, end_at: datetime) -> list[date]:
 
 
 @lru_cache(maxsize=16384)
-def _pieces(start_at: datetime, end_at: datetime) -> list[tuple[date, datetime, range]]:
+def _pieces(start_at: datetime, end_at: datetime) -> list[tuple[date, datetime, frozenset[int]]]:
     return [
         (
             operating_day(hour),
             hour,
-            range(max(0, (start_at - hour) // INTERVAL), min(INTERVALS_PER_HOUR, (end_at - hour) // INTERVAL)),
+            WHOLE_HOUR.intersection(range((start_at - hour) // INTERVAL, (end_at - hour) // INTERVAL)),
         )
         for hour in steps(floor_hour(start_at), end_at, HOUR)
     ]
@@ -57,15 +59,17 @@ class Timetable:
         self._called: dict[date, dict[str, Intervals]] = defaultdict(dict)
         self._settled: dict[date, dict[str, Intervals]] = defaultdict(dict)
         for span in spans:
-            for day, hour, intervals in _pieces(span.start_at, span.end_at):
-                if span.type == ALM:
-                    self.alm_hours.add(hour)
-                    continue
-                for days in (self._called, self._settled) if span.settled else (self._called,):
-                    days[day].setdefault(SETTLES_AS[span.type], {}).setdefault(hour, set()).update(intervals)
+            pieces = _pieces(span.start_at, span.end_at)
+            if span.type == ALM:
+                self.alm_hours.update(hour for _, hour, _ in pieces)
+                continue
+            for days in (self._called, self._settled) if span.settled else (self._called,):
+                for day, hour, intervals in pieces:
+                    hours = days[day].setdefault(SETTLES_AS[span.type], {})
+                    hours[hour] = hours[hour] | intervals if hour in hours else intervals
         for day, hour, settled in [self._award(hour) for hour in award_hours]:
             for days in (self._called, self._settled) if settled else (self._called,):
-                days[day].setdefault(ECONOMIC, {})[hour] = set(range(INTERVALS_PER_HOUR))
+                days[day].setdefault(ECONOMIC, {})[hour] = WHOLE_HOUR
 
     def _award(self, hour: datetime) -> tuple[date, datetime, bool]:
         """An economic event over its whole hour. It goes unsettled with the events of its hour, or else of its day."""
@@ -95,6 +99,8 @@ class Timetable:
 
     def runs_into(self, day: date) -> bool:
         """Whether an event runs unbroken through the midnight that begins this day."""
+        if day - DAY not in self._called:
+            return False
         midnight = day_start(day)
         last_hour = midnight - HOUR
         return any(
@@ -106,7 +112,7 @@ class Timetable:
     def starts_on(self, day: date, settlement_type: str) -> bool:
         """Whether a settled event of this type starts on this day, rather than running on from the day before."""
         called, settled = self.called(day, settlement_type), self.settled(day, settlement_type)
-        moment = day_start(day)
+        moment = hours_of(day)[0]
         if INTERVALS_PER_HOUR - 1 in self.called(day - DAY, settlement_type).get(moment - HOUR, ()):
             while moment.minute // 5 in called.get(floor_hour(moment), ()):
                 moment += INTERVAL

@@ -4,22 +4,20 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from functools import cache
 from typing import NamedTuple
 
 from django.db.backends.postgresql.psycopg_any import DateRange
 from django.db.models.functions import Coalesce
 
-from prdportal.market.clock import DAY, INTERVAL, day_start, days_between, hours_of
-from prdportal.market.money import to_units
+from prdportal.market.clock import DAY, day_start, days_between, hours_of
 from prdportal.market.selectors import parameter_book
 from registrations.models import Enrolment, Version
-from settlements.baselines.arithmetic import METHODS, WEATHER
+from settlements.baselines.arithmetic import METHODS, STANDARD, WEATHER
 from settlements.baselines.weather import WeatherBook
+from settlements.engine.prices import BatchPrices
 from settlements.engine.timetables import read_timetables
-from settlements.metering.loads import location_meters, read_loads, registration_meters
+from settlements.metering.loads import MISSING, location_meters, read_loads, registration_meters
 from settlements.models import Award, Deration, Settlement
-from settlements.prices.selectors import price_book
 
 # A baseline reads its window, and one more day for adjustment hours before midnight.
 LOAD_REACH = DAY * (max(method.window_days for method in METHODS.values()) + 1)
@@ -65,11 +63,6 @@ class Stored(NamedTuple):
     value: Decimal
 
 
-class Prices(NamedTuple):
-    lmps: tuple[int, ...]
-    ids: list[int]
-
-
 class Batch:
     """Give it settlements whose days lie close together, such as those of one month."""
 
@@ -86,30 +79,31 @@ class Batch:
         self.location_meters = location_meters(list(self._by_location))
         self.registration_meters = registration_meters(list(registration_ids))
         began = min(self.timetables[one.registration_id].first_day_of_run(one.date) for one in settlements)
+        methods = {STANDARD, *(terms.baseline for terms in self.terms.values())}
+        began -= DAY * (max(METHODS[name].window_days for name in methods) + 1)
         meter_ids = [*self.location_meters.values(), *self.registration_meters.values()]
-        self.loads = read_loads(meter_ids, began - LOAD_REACH, last)
+        self.loads = read_loads(meter_ids, began, last)
         by_weather = [pk for pk in registration_ids if self._uses_weather(pk)]
-        self.weather = WeatherBook(by_weather, began - LOAD_REACH, last)
+        self.weather = WeatherBook(by_weather, began, last)
         self.day_columns = {
             day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
-            for index, day in enumerate(days_between(began - LOAD_REACH, last))
+            for index, day in enumerate(days_between(began, last))
         }
         hours = {hour for one in settlements for hour in self.timetables[one.registration_id].event_hours(one.date)}
         self._read_hourly_inputs(registration_ids, hours)
 
-    def five_minute_prices(self, pnode_id: int, hour: datetime, intervals: Collection[int]) -> Prices | None:
-        """None unless each of these intervals has a price of its own."""
-        key = (pnode_id, hour, tuple(sorted(intervals)))
-        if key not in self._five_minute:
-            quotes = [
-                quote for number in key[2] if (quote := self.prices.five_minute(pnode_id, hour + INTERVAL * number))
-            ]
-            found = Prices(tuple(to_units(quote.lmp, 6) for quote in quotes), [quote.ids[0] for quote in quotes])
-            self._five_minute[key] = found if len(quotes) == len(intervals) else None
-        return self._five_minute[key]
+    def reading(self, meter_id: int, day: date) -> tuple[int, list[int | None]]:
+        """The stored version of a meter's day, 0 if there is none, and its hours."""
+        row, (day_index, columns) = self.loads.rows[meter_id], self.day_columns[day]
+        load_wh = self.loads.wh[row, columns].tolist()
+        if MISSING in load_wh:
+            load_wh = [None if value == MISSING else value for value in load_wh]
+        return self.loads.ids.item(row, day_index), load_wh
 
     def enrolled_on(self, registration_id: int, day: date) -> list[Enrolled]:
-        return [row for row in self._by_registration.get(registration_id, ()) if day in row.dates]
+        if (key := (registration_id, day)) not in self._enrolled:
+            self._enrolled[key] = [row for row in self._by_registration.get(registration_id, ()) if day in row.dates]
+        return self._enrolled[key]
 
     def enrolments_of(self, enrolled: Collection[Enrolled]) -> Iterator[Enrolled]:
         """Every enrolment of these locations, in any registration."""
@@ -124,6 +118,7 @@ class Batch:
         near = Enrolment.objects.filter(confirmed=True, dates__overlap=DateRange(first, last, "[]"))
         rows = near.filter(location__in=near.filter(registration__in=registration_ids).values("location"))
         self._by_registration: dict[int, list[Enrolled]] = defaultdict(list)
+        self._enrolled: dict[tuple[int, date], list[Enrolled]] = {}
         self._by_location: dict[int, list[Enrolled]] = defaultdict(list)
         columns = ("registration", "version", "location", "location__account", *Enrolled._fields[4:])
         for row in map(Enrolled._make, rows.order_by("location").values_list(*columns)):
@@ -144,9 +139,7 @@ class Batch:
             )
         }
         pnode_ids = {pk for terms in self.terms.values() for pk in (terms.pnode_id, terms.zone_pnode_id)}
-        self.prices = price_book(pnode_ids, hours)
-        self.rt_price_of_hour = cache(self.prices.rt_of_hour)
-        self._five_minute: dict[tuple[int, datetime, tuple[int, ...]], Prices | None] = {}
+        self.prices = BatchPrices(pnode_ids, hours)
 
     def _read_terms(self, registration_ids: Collection[int]) -> None:
         in_force = {row.version_id for pk in registration_ids for row in self._by_registration.get(pk, ())}

@@ -1,4 +1,4 @@
-"""Working out one settlement from its batch. Nothing here reads or writes the database."""
+"""Working out one settlement from its batch. Nothing here writes to the database."""
 
 from datetime import date, datetime
 from decimal import Decimal

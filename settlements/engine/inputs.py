@@ -49,7 +49,7 @@ class Inputs:
         self.trace["pnode"] = pnode_id
         lmps = {}
         for hour, numbers in intervals.items():
-            if not (found := self.batch.five_minute_prices(pnode_id, hour, numbers)):
+            if not (found := self.batch.prices.five_minute(pnode_id, hour, numbers)):
                 return self._with_stand_ins(pnode_id, intervals)
             lmps[hour] = found.lmps
             self.price_ids += found.ids
@@ -57,7 +57,7 @@ class Inputs:
 
     def hourly_lmps(self, pnode_id: int, hours: Collection[datetime]) -> dict[datetime, int]:
         self.trace["pnode"] = pnode_id
-        quotes = {hour: self.batch.rt_price_of_hour(pnode_id, hour) for hour in hours}
+        quotes = {hour: self.batch.prices.rt_of_hour(pnode_id, hour) for hour in hours}
         return self._hourly(
             quotes, f"Pnode {pnode_id} has neither an hourly real-time price nor twelve five-minute ones"
         )
@@ -73,7 +73,7 @@ class Inputs:
         return {hour: to_units(quote.lmp, 6) for hour, quote in quotes.items() if quote}
 
     def _with_stand_ins(self, pnode_id: int, intervals: Intervals) -> dict[datetime, tuple[int, ...]]:
-        book = self.batch.prices
+        book = self.batch.prices.book
         lmps: dict[datetime, tuple[int, ...]] = dict.fromkeys(intervals, ())
         missing, hourly_would_do = [], True
         for hour, numbers in intervals.items():

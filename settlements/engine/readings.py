@@ -7,7 +7,6 @@ from typing import NamedTuple
 from prdportal.market.clock import DAY, hours_of
 from settlements.baselines.arithmetic.terms import History, Site, place_of
 from settlements.engine.batch import Batch, Enrolled
-from settlements.metering.loads import MISSING
 from settlements.metering.models import MeterDay
 from settlements.models import Calculation, Settlement
 
@@ -104,15 +103,9 @@ class Readings:
         return History(day_load_wh, event_days)
 
     def _read(self, meter_id: int | None, day: date) -> DayLoad:
-        reading = no_reading(day) if meter_id is None else self._pinned.get((meter_id, day)) or self._now(meter_id, day)
-        if reading.meter_day_id:
-            self.meter_day_ids.add(reading.meter_day_id)
-        return reading.load_wh
-
-    def _now(self, meter_id: int, day: date) -> Reading:
-        loads, (day_index, columns) = self._batch.loads, self._batch.day_columns[day]
-        row = loads.row(meter_id)
-        load_wh = loads.wh[row, columns].tolist()
-        if MISSING in load_wh:
-            load_wh = [None if value == MISSING else value for value in load_wh]
-        return Reading(loads.ids.item(row, day_index), load_wh)
+        if meter_id is None:
+            return no_reading(day).load_wh
+        pk, load_wh = self._pinned.get((meter_id, day)) or self._batch.reading(meter_id, day)
+        if pk:
+            self.meter_day_ids.add(pk)
+        return load_wh

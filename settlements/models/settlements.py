@@ -37,18 +37,19 @@ class Settlement(models.Model):
         DISPUTED = "DISPUTED", "Disputed"
         VOID = "VOID", "Nothing to settle"
 
-    registration = models.ForeignKey(Registration, models.PROTECT, related_name="settlements")
+    registration = models.ForeignKey(Registration, models.PROTECT, related_name="settlements", db_index=False)
     date = models.DateField("operating day")
     type = models.CharField(max_length=9, choices=Type)
     status = models.CharField(max_length=10, choices=Status)
     revision = models.PositiveIntegerField(default=1, editable=False)
-    latest = models.ForeignKey("Calculation", models.PROTECT, null=True, blank=True, related_name="+")
+    latest = models.ForeignKey("Calculation", models.PROTECT, null=True, blank=True, related_name="+", db_index=False)
     submitted = models.ForeignKey(
         "Calculation",
         models.PROTECT,
         null=True,
         blank=True,
         related_name="+",
+        db_index=False,
         help_text="What reviewers were last sent.",
     )
     confirmed = models.ForeignKey(

@@ -12,6 +12,7 @@ from django.db.models import OuterRef, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 
 from prdportal.accounts.actors import Actor
+from prdportal.instants import epoch_seconds
 from prdportal.market import clock
 from prdportal.market.models import LoadArea
 from prdportal.market.money import round6
@@ -64,22 +65,23 @@ class PriceBook:
         return Quote(round6(mean), tuple(quote.ids[0] for quote in twelve))
 
 
-def price_book(pnode_ids: Iterable[int], hours: Iterable[datetime]) -> PriceBook:
+def price_book(pnode_ids: Iterable[int], hours: Iterable[datetime], markets: Iterable[str] = Market) -> PriceBook:
     """Every current price of these pnodes that falls in these hours."""
     wanted = {clock.floor_hour(hour) for hour in hours}
     if not wanted:
         return PriceBook({})
-    moments = [moment for hour in wanted for moment in clock.steps(hour, hour + clock.HOUR, clock.INTERVAL)]
+    step = clock.INTERVAL if Market.RT in markets else clock.HOUR
+    moments = {int(at.timestamp()): at for hour in wanted for at in clock.steps(hour, hour + clock.HOUR, step)}
     rows = Price.objects.current().filter(
         pnode__in=set(pnode_ids),
-        market__in=Market.values,
+        market__in=list(markets),
         minutes__in=[5, 60],
-        beginning_at__range=(min(moments), max(moments)),
-        beginning_at__in=moments,
+        beginning_at__range=(min(moments.values()), max(moments.values())),
+        beginning_at__in=moments.values(),
     )
-    columns = rows.values_list("pnode", "market", "minutes", "beginning_at", "lmp", "pk")
+    columns = rows.values_list("pnode", "market", "minutes", epoch_seconds("beginning_at"), "lmp", "pk")
     return PriceBook(
-        {(pnode, market, minutes, at): Quote(lmp, (pk,)) for pnode, market, minutes, at, lmp, pk in columns}
+        {(pnode, market, minutes, moments[at]): Quote(lmp, (pk,)) for pnode, market, minutes, at, lmp, pk in columns}
     )
 
 
@@ -103,12 +105,13 @@ def hourly_positions(hours: Iterable[datetime]) -> dict[datetime, HourPositions]
     """Every member's figures, so not for showing to a member. Load in a sub-zone counts in its zone."""
     found = {hour: HourPositions() for hour in hours}
     whole_zone = Coalesce("zone__parent", "zone")
+    by_second = {int(hour.timestamp()): figures for hour, figures in found.items()}
     stated = defaultdict(set)
     rows = Position.objects.current().filter(hour_beginning_at__in=found).order_by("pk")
     for pk, hour, member, zone, load, exports, day_ahead, real_time in rows.values_list(
-        "pk", "hour_beginning_at", "member", whole_zone, *Position.FIGURES
+        "pk", epoch_seconds("hour_beginning_at"), "member", whole_zone, *Position.FIGURES
     ):
-        figures = found[hour]
+        figures = by_second[hour]
         figures.position_ids.append(pk)
         if load is not None:
             _add(figures.load.setdefault(zone, {}), member, load)
@@ -119,8 +122,10 @@ def hourly_positions(hours: Iterable[datetime]) -> dict[datetime, HourPositions]
 
     claims = dict(LoadArea.objects.values_list("code", "member"))
     areas = AreaLoad.objects.current().filter(hour_beginning_at__in=found).order_by("load_area")
-    for pk, hour, zone, area, load in areas.values_list("pk", "hour_beginning_at", whole_zone, "load_area", "load_mwh"):
-        figures = found[hour]
+    for pk, hour, zone, area, load in areas.values_list(
+        "pk", epoch_seconds("hour_beginning_at"), whole_zone, "load_area", "load_mwh"
+    ):
+        figures = by_second[hour]
         figures.area_load_ids.append(pk)
         if area not in claims:
             figures.unclaimed.setdefault(zone, []).append(area)

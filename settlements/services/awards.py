@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+import polars as pl
 from django.db import transaction
 from django.db.models import F
 from django.urls import reverse
@@ -13,6 +14,7 @@ from django.urls import reverse
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem, refuse_any
+from prdportal.imports.frames import MOMENT
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import HOUR, describe_hour, floor_hour, operating_day, steps
@@ -25,6 +27,7 @@ from settlements.services.changes import mark_out_of_date, reached_by
 from settlements.services.opening import YEARS, open_settlements
 
 Key = tuple[int, datetime]
+SCHEMA = {"registration_id": pl.Int64(), "hour_beginning_at": MOMENT, "mw": pl.Decimal(38, 6)}
 TURN = "day-ahead"
 
 
@@ -105,15 +108,14 @@ def _problems(actor: Actor, rows: Sequence[AwardRow], sizes: Sizes) -> Iterator[
 def _write(given: Mapping[Key, Decimal], upload: Upload | None, now: datetime) -> tuple[Outcome, list[Key]]:
     stored = Award.objects.current().filter(hour_beginning_at__in={at for _, at in given})
     keys = ["registration_id", "hour_beginning_at"]
-    outcome, written = write_versions(
-        stored, keys, ["mw"], {key: (mw,) for key, mw in given.items() if mw}, upload, now
-    )
+    awards = pl.DataFrame([(*key, mw) for key, mw in given.items() if mw], SCHEMA, orient="row")
+    outcome, written = write_versions(stored, keys, ["mw"], awards, upload, now)
     zeros = {key for key, mw in given.items() if not mw}
     gone = {row[:2]: row[2] for row in (stored.values_list(*keys, "pk") if zeros else ()) if row[:2] in zeros}
     Award.objects.filter(pk__in=gone.values()).update(superseded_at=now)
     outcome.changed += len(gone)
     outcome.unchanged += len(zeros) - len(gone)
-    return outcome, [*written, *gone]
+    return outcome, [*written.select(keys).iter_rows(), *gone]
 
 
 def _answer_bids(actor: Actor, moved: Sequence[Key], now: datetime) -> None:

@@ -1,16 +1,18 @@
 """Storing hourly loss de-ration factors. An EDC gives its own, and PJM may give anyone's."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+import polars as pl
 from django.db import transaction
 from django.db.models import Q
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Organization, Role
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
+from prdportal.imports.frames import MOMENT
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import floor_hour, operating_day
@@ -18,6 +20,9 @@ from prdportal.wording import listed
 from settlements.models import Deration, Settlement
 from settlements.prices.versions import take_turn, write_versions
 from settlements.services.changes import after_input_change
+
+SCHEMA = {"edc_id": pl.Int64(), "zone_id": pl.String(), "hour_beginning_at": MOMENT, "factor": pl.Decimal(38, 12)}
+KEYS = list(SCHEMA)[:-1]
 
 
 class DerationRow(NamedTuple):
@@ -43,25 +48,24 @@ def store_derations(
     serving: dict[str, dict[str, int]] = {}
     for zone, code, pk in Organization.objects.filter(actor.party_to("pk")).values_list("zones", "code", "pk"):
         serving.setdefault(zone, {})[code.upper()] = pk
-    given: dict[tuple[int, str, datetime], tuple[Decimal]] = {}
+    given: dict[tuple[int, str, datetime], Decimal] = {}
     problems = []
     for row in rows:
         try:
             key = (_edc_id(actor, row, serving.get(row.zone, {})), row.zone, _hour(row))
             if not 0 <= row.factor < 1:
                 raise Refusal("A factor is from 0 up to, but not including, 1: 2.5% is 0.025.", "factor")
-            if given.setdefault(key, (row.factor,)) != (row.factor,):
+            if given.setdefault(key, row.factor) != row.factor:
                 raise Refusal("An earlier row gives this hour another factor. Keep only one of the two.", "factor")
         except Refusal as refusal:
             problems += [Problem(one.message, one.field, row.row, row.file) for one in refusal.problems]
     refuse_any(problems)
     take_turn("derations")
     stored = Deration.objects.current().filter(hour_beginning_at__in={hour for _, _, hour in given})
-    outcome, written = write_versions(
-        stored, ["edc_id", "zone_id", "hour_beginning_at"], ["factor"], {**given}, upload, now
-    )
-    days: dict[tuple[int, str], set[object]] = {}
-    for edc_id, zone, hour in written:
+    factors = pl.DataFrame([(*key, factor) for key, factor in given.items()], SCHEMA, orient="row")
+    outcome, written = write_versions(stored, KEYS, ["factor"], factors, upload, now)
+    days: dict[tuple[int, str], set[date]] = {}
+    for edc_id, zone, hour in written.select(KEYS).iter_rows():
         days.setdefault((edc_id, zone), set()).add(operating_day(hour))
     reached = Q(pk=None)
     for (edc_id, zone), dates in days.items():

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-from operator import attrgetter
+from typing import NamedTuple
 
 from django.db import transaction
 from django.db.backends.postgresql.psycopg_any import DateRange
@@ -34,6 +34,14 @@ PROGRAMS: dict[str, Sequence[str]] = {
     Type.ALM: Program.values,
 }
 LONGEST_EVENT = DAY * 7
+
+
+class Part(NamedTuple):
+    """A `Participation` on its way to the database."""
+
+    event: Event
+    registration_id: int
+    settled: bool
 
 
 def time_problems(start_at: datetime, end_at: datetime, fields: tuple[str, str]) -> Iterator[Problem]:
@@ -89,25 +97,20 @@ def announce(actor: Actor, event: Event, zones: Collection[str], called: Collect
 
 def call(calls: Mapping[Event, Mapping[int, bool]], now: datetime, *, as_history: bool = False) -> None:
     """Add registrations to saved events, each with whether it is settled. The caller marks what that reaches."""
-    parts = [
-        Participation(
-            event=event,
-            registration_id=pk,
-            settled=settled,
-            acknowledged_at=None if event.needs_acknowledging and not as_history else now,
-        )
-        for event, called in calls.items()
-        for pk, settled in called.items()
-    ]
-    columns = ("event_id", "registration_id", "settled", "acknowledged_at")
-    copy_rows(Participation, columns, map(attrgetter(*columns), parts))
+    parts = [Part(event, pk, settled) for event, called in calls.items() for pk, settled in called.items()]
+    answers = {event.pk: None if event.needs_acknowledging and not as_history else now.isoformat() for event in calls}
+    copy_rows(
+        Participation,
+        ("event_id", "registration_id", "settled", "acknowledged_at"),
+        ((event.pk, pk, settled, answers[event.pk]) for event, pk, settled in parts),
+    )
     open_parts(parts)
     if not as_history:
         tell_providers([part for part in parts if part.event.needs_acknowledging], "Please acknowledge", now)
         tell_providers([part for part in parts if part.event.type == Type.ALM], "Recorded", now)
 
 
-def open_parts(parts: Iterable[Participation]) -> None:
+def open_parts(parts: Iterable[Part | Participation]) -> None:
     open_settlements(
         (part.registration_id, Span(part.event.type, part.event.start_at, part.event.end_at, part.settled))
         for part in parts
@@ -216,7 +219,7 @@ def whom_to_call(event: Event, zones: Collection[str], registration_ids: Collect
     return called
 
 
-def tell_providers(parts: Sequence[Participation], news: str, now: datetime) -> None:
+def tell_providers(parts: Sequence[Part | Participation], news: str, now: datetime) -> None:
     registrations = Registration.objects.filter(pk__in={part.registration_id for part in parts})
     providers = dict(registrations.values_list("pk", "provider"))
     counts: dict[Event, Counter[int]] = defaultdict(Counter)

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 from datetime import date, datetime
+from functools import partial
 
 from django.db import transaction
 
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Problem
 from prdportal.market.clock import month_end, month_of
+from prdportal.parallel import share_out
 from settlements.engine.batch import Batch
 from settlements.engine.compute import work_out
 from settlements.engine.results import Code
@@ -17,15 +19,16 @@ from settlements.services.refresh import UNSUBMITTED, batches, take_result, unsu
 from settlements.services.steps import Log, Status, locked
 
 
-@transaction.atomic
 def settle_history(month: date | None = None, *, now: datetime) -> list[Problem]:
     """Confirm all that is unsubmitted in this month, or in every month. Returns what cannot settle."""
     unsubmitted = Settlement.objects.filter(status__in=UNSUBMITTED).exclude(status=Status.UPCOMING, out_of_date=False)
     if month:
         unsubmitted = unsubmitted.filter(date__range=(month_of(month), month_end(month)))
-    return [problem for ids in batches(unsubmitted) for problem in _settle_batch(ids, now)]
+    settled = share_out(partial(_settle_batch, now=now), list(batches(unsubmitted)))
+    return [problem for problems in settled for problem in problems]
 
 
+@transaction.atomic
 def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
     settlements = locked(ids)
     batch, new, log = Batch(settlements), NewCalculations(len(settlements), now), Log(SYSTEM, now)

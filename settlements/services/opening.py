@@ -41,8 +41,13 @@ def open_settlements(spans: Iterable[tuple[int, Span]]) -> None:
             """,
             [
                 Settlement.Status.UPCOMING,
-                *map(list, zip(*opens, strict=True)),
-                list(opens.values()),
+                *map(_array, (*zip(*opens, strict=True), opens.values())),
                 Settlement.Status.VOID,
             ],
         )
+
+
+def _array(values: Iterable[object]) -> str:
+    # The driver would spell out each value as a literal of its own. None of these is a user's text.
+    quoted = cache(lambda value: f'"{value}"')
+    return f"{{{','.join(map(quoted, values))}}}"

@@ -99,8 +99,9 @@ def _flip_settled(actor: Actor, parts: Sequence[Participation], now: datetime) -
 def _problems(rows: Sequence[EventRow]) -> Iterator[Problem]:
     enrolled = Enrolment.objects.filter(confirmed=True, registration__in={row.registration_id for row in rows})
     programs = dict(enrolled.values_list("registration", "program").distinct())
+    faults = {times: list(time_problems(*times[1:], ("start", "end"))) for times in {row.times for row in rows}}
     for row in rows:
-        for problem in time_problems(row.start_at, row.end_at, ("start", "end")):
+        for problem in faults[row.times]:
             yield Problem(problem.message, problem.field, row.row, row.file)
         if (program := programs.get(row.registration_id)) is None:
             message = f"There is no confirmed registration {row.registration_id}."

@@ -6,6 +6,7 @@ from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
 from itertools import groupby, islice, pairwise
+from operator import eq
 from typing import Any, NamedTuple
 
 from prdportal.market.clock import DAY, HOUR, hour_ending, hours_of
@@ -98,6 +99,8 @@ def _far_above(
 def _even_run(name: str, day: date, loads: DayLoad, watched: range) -> Iterator[Flag]:
     """The first run of equal readings, or of equal steps between them, that touches the watched hours."""
     steps = [None if a is None or b is None else b - a for a, b in pairwise(loads)]
+    if not any(map(eq, steps, steps[1:])):
+        return
     first = 0
     for step, run in groupby(steps):
         last = first + len(list(run))

@@ -38,11 +38,8 @@ class Candidate:
     verdict: Verdict
     event_wh: Sequence[int] = ()
     adjustment_wh: Sequence[int] = ()
-
-    @property
-    def usage_wh(self) -> int:
-        """Summed, not averaged: every candidate has the same hours, so sums compare as means do."""
-        return sum(self.event_wh)
+    usage_wh: int = 0
+    """Summed, not averaged: every candidate has the same hours, so sums compare as means do."""
 
 
 class Quota(NamedTuple):
@@ -113,19 +110,29 @@ def choose_days(
 def _candidates(
     rule: Rule, history: History, day: date, event_hours: Sequence[datetime], adjustment_hours: Sequence[datetime]
 ) -> Iterator[Candidate]:
-    wanted = rule.day_type(day)
-    for days_back in range(1, rule.window_days + 1):
-        other = day - DAY * days_back
-        if rule.day_type(other) != wanted:
-            if is_nerc_holiday(other) and rule.day_type(other - DAY * 7) == wanted:
-                yield Candidate(days_back, Verdict.HOLIDAY)
-        elif is_clock_change_day(other):
-            yield Candidate(days_back, Verdict.CLOCK_CHANGE)
-        elif (loads := history.matching_loads_wh([*event_hours, *adjustment_hours], days_back)) is None:
+    hours = (*event_hours, *adjustment_hours)
+    for days_back, other, verdict in _calendar(rule.day_type, rule.window_days, day):
+        if verdict:
+            yield Candidate(days_back, verdict)
+        elif (loads := history.matching_loads_wh(hours, days_back)) is None:
             yield Candidate(days_back, Verdict.NO_LOAD)
         else:
             verdict = Verdict.EVENT_DAY if other in history.event_days else Verdict.KEPT
-            yield Candidate(days_back, verdict, loads[: len(event_hours)], loads[len(event_hours) :])
+            event_wh = loads[: len(event_hours)]
+            yield Candidate(days_back, verdict, event_wh, loads[len(event_hours) :], sum(event_wh))
+
+
+@lru_cache(maxsize=4096)
+def _calendar(day_type: Callable[[date], str], window_days: int, day: date) -> list[tuple[int, date, Verdict | None]]:
+    """The days worth a look, newest first, with a verdict where the calendar alone gives one."""
+    days: list[tuple[int, date, Verdict | None]] = []
+    for days_back in range(1, window_days + 1):
+        other = day - DAY * days_back
+        if day_type(other) == day_type(day):
+            days.append((days_back, other, Verdict.CLOCK_CHANGE if is_clock_change_day(other) else None))
+        elif is_nerc_holiday(other) and day_type(other - DAY * 7) == day_type(day):
+            days.append((days_back, other, Verdict.HOLIDAY))
+    return days
 
 
 def _without_low_usage(newest_first: Iterator[Candidate], take: int) -> list[Candidate]:

@@ -37,7 +37,8 @@ def adjustment_hours(first_event_hour: datetime) -> list[datetime]:
 
 def adjustment_wh(adjustment: dict[str, Any]) -> Fraction:
     """From the trace: the day's mean load less the mean raw CBL, over the adjustment hours."""
-    return (sum(adjustment["load"]) - Fraction(sum(adjustment["totals"]), adjustment["days"])) / len(adjustment["load"])
+    load, days = adjustment["load"], adjustment["days"]
+    return Fraction(sum(load) * days - sum(adjustment["totals"]), days * len(load))
 
 
 def baseline(site: Site, day: date, rule: Rule = RULE) -> Baseline:

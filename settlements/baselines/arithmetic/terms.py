@@ -6,6 +6,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from prdportal.market.clock import DAY, EPT, hours_of, operating_day
@@ -28,6 +30,15 @@ def matching_hour(hour: datetime, days_back: int) -> datetime | None:
     return next(same, None)
 
 
+@lru_cache(maxsize=65536)
+def matching_places(hours: tuple[datetime, ...], days_back: int) -> list[tuple[date, list[int]]] | None:
+    """Where the matching hours lie, as runs of positions in a day. None if the clock skipped one."""
+    matches = [match for hour in hours if (match := matching_hour(hour, days_back))]
+    if len(matches) < len(hours):
+        return None
+    return [(day, [place[1] for place in run]) for day, run in groupby(map(place_of, matches), itemgetter(0))]
+
+
 class History(NamedTuple):
     """The past of the locations that are enrolled on one operating day."""
 
@@ -42,9 +53,12 @@ class History(NamedTuple):
 
     def matching_loads_wh(self, hours: Iterable[datetime], days_back: int) -> list[int] | None:
         """None unless every hour has load."""
-        loads = [self.load_wh(matching_hour(hour, days_back)) for hour in hours]
-        present = [load for load in loads if load is not None]
-        return present if len(present) == len(loads) else None
+        if (places := matching_places(tuple(hours), days_back)) is None:
+            return None
+        loads: list[Any] = []
+        for day, positions in places:
+            loads += map(self.day_load_wh(day).__getitem__, positions)
+        return None if None in loads else loads
 
 
 class Weather(NamedTuple):
