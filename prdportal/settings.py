@@ -48,6 +48,7 @@ PORTAL_APPS = [
     "prdportal.market",
     "prdportal.imports",
     "prdportal.search",
+    "prdportal.api",
     "registrations",
     "registrations.reviews",
     "registrations.prd",
@@ -77,6 +78,8 @@ INSTALLED_APPS = [
     "django_filters",
     "django_htmx",
     "django_tables2",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
     "pgtrigger",
 ]
 MIDDLEWARE = [
@@ -189,6 +192,29 @@ MFA_ALLOW_UNVERIFIED_EMAIL = True
 
 SOCIALACCOUNT_ADAPTER = "prdportal.accounts.adapters.SingleSignOnAdapter"
 SOCIALACCOUNT_PROVIDERS = environment.openid_connect("PRDPORTAL_OIDC")
+
+API_CALLS_A_MINUTE = environment.count("PRDPORTAL_API_CALLS_A_MINUTE") or 600
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["prdportal.api.access.BearerToken"],
+    "DEFAULT_PERMISSION_CLASSES": ["prdportal.api.access.WithinTokenScope"],
+    "DEFAULT_THROTTLE_CLASSES": ["prdportal.api.access.CallRate"],
+    "DEFAULT_PARSER_CLASSES": ["prdportal.api.exact_json.Parser", "rest_framework.parsers.MultiPartParser"],
+    "DEFAULT_RENDERER_CLASSES": ["prdportal.api.exact_json.Renderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "prdportal.api.exact_json.AnyAccept",
+    "DEFAULT_METADATA_CLASS": None,
+    "DEFAULT_SCHEMA_CLASS": "prdportal.api.schema.AutoSchema",
+    "EXCEPTION_HANDLER": "prdportal.api.errors.answer_error",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "prdportal",
+    "VERSION": "1",
+    "OAS_VERSION": "3.1.0",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "COMPONENT_SPLIT_REQUEST": True,
+    # Choices stay in place, so that a new one renames nothing in a generated client.
+    "POSTPROCESSING_HOOKS": [],
+    "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
+}
 
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

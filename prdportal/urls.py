@@ -27,5 +27,7 @@ urlpatterns = [
     path("meters/", include("settlements.metering.urls")),
     path("market/", include("settlements.prices.urls")),
     path("billing/", include("billing.urls")),
+    path("api/", include("prdportal.api.urls")),
     path("admin/", admin.site.urls),
 ]
+handler500 = "prdportal.api.errors.server_error"

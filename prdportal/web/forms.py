@@ -1,5 +1,7 @@
 """Form and filter pieces that every app uses."""
 
+from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import django_filters
@@ -7,8 +9,17 @@ from django import forms
 from django.db.models import Q, QuerySet
 
 from prdportal.accounts.actors import Actor
+from prdportal.errors import Problem
 
 LONGEST_REASON = 2000
+YEARS = range(1990, 2200)
+
+
+def far_dates(values: Mapping[str, Any]) -> Iterator[Problem]:
+    """A year such as 0025 is a slip, and would overflow date arithmetic."""
+    for name, value in values.items():
+        if isinstance(value, date) and value.year not in YEARS:
+            yield Problem(f"Give a year from {YEARS[0]} to {YEARS[-1]}, with all four digits.", name)
 
 
 class DateInput(forms.DateInput):

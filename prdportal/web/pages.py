@@ -18,10 +18,10 @@ from django_tables2 import RequestConfig
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import actor_of
-from prdportal.errors import NotAllowed, Refusal
+from prdportal.errors import NotAllowed, Refusal, refuse_any
 from prdportal.search.selectors import saved_filters
 from prdportal.web import exports
-from prdportal.web.forms import ActionForm
+from prdportal.web.forms import ActionForm, far_dates
 
 ROWS_PER_PAGE = 50
 
@@ -165,14 +165,21 @@ class ActionPage(Page, FormView):
 
     def form_valid(self, form: forms.Form) -> HttpResponse:
         try:
+            refuse_any(far_dates(form.cleaned_data))
             destination = self.act(form.cleaned_data)
         except NotAllowed:
             raise
         except Refusal as refusal:
-            show_on_form(form, refusal)
-            return self.form_invalid(form)
+            return self.refused(form, refusal)
         if self.done:
             messages.success(self.request, self.done)
+        return self.go_on(destination)
+
+    def refused(self, form: forms.Form, refusal: Refusal) -> HttpResponse:
+        show_on_form(form, refusal)
+        return self.form_invalid(form)
+
+    def go_on(self, destination: Any) -> HttpResponse:
         return redirect(destination or self.back_url())
 
 

@@ -1,0 +1,31 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from django.db.models.query import ModelIterable
+from rest_framework.pagination import CursorPagination
+from rest_framework.response import Response
+
+from prdportal.errors import Refusal
+
+
+class ByKey(CursorPagination):
+    """Pages follow the ID, so a row that is added or changed meanwhile never repeats or hides another."""
+
+    ordering: Any = "pk"
+    page_size = 100
+    page_size_query_param = "limit"
+    max_page_size = 1000
+    invalid_cursor_message = "Follow the `next` address as it was given."
+
+
+def paged(rows: Any, request: Any, serialize: Any, *, newest_first: bool) -> Response:
+    """Rows that are worked out, and have no ID, come all at once in the same shape."""
+    if not isinstance(rows, QuerySet) or rows._iterable_class is not ModelIterable:
+        return Response({"next": None, "previous": None, "results": serialize(rows)})
+    paginator = ByKey()
+    paginator.ordering = "-pk" if newest_first else "pk"
+    try:
+        page = paginator.paginate_queryset(rows, request)
+    except ValueError as error:
+        raise Refusal(ByKey.invalid_cursor_message, "cursor") from error
+    return paginator.get_paginated_response(serialize(page))
