@@ -10,6 +10,7 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from prdportal.accounts.models import Organization
+from prdportal.accounts.selectors import members_by_code
 from prdportal.errors import Problem, Refusal, refuse_any
 from prdportal.web.forms import far_dates
 
@@ -36,6 +37,22 @@ class Flag(serializers.BooleanField):
 class Figure(serializers.DecimalField):
     def __init__(self, **options: Any) -> None:
         super().__init__(max_digits=40, decimal_places=None, **options)
+
+
+class Member(serializers.CharField):
+    """A member's code, which becomes its key."""
+
+    def run_validation(self, data: Any = serializers.empty) -> Any:
+        code = super().run_validation(data).upper()
+        if "members" not in self.context:
+            self.context["members"] = members_by_code()
+        if code not in self.context["members"]:
+            raise serializers.ValidationError("No member has this code.")
+        return self.context["members"][code].pk
+
+
+class OneFile(Input):
+    file = serializers.FileField()
 
 
 def from_form(name: str, fields: Callable[[], FormFields], *, optional: bool = False) -> type[Input]:
