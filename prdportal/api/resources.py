@@ -1,5 +1,6 @@
 """A resource answers for a kind of record. It borrows the pages' selectors, filters and steps, so the two agree."""
 
+import re
 from collections.abc import Mapping
 from copy import copy
 from datetime import datetime
@@ -39,7 +40,7 @@ class Resource(ViewSet):
     def __init_subclass__(cls, path: str = "") -> None:
         super().__init_subclass__()
         if path:
-            ROUTER.register(path, cls, basename=path.replace("/", "-"))
+            ROUTER.register(path, cls, basename=re.sub(r"(?<!^)(?=[A-Z])", "-", cls.__name__).lower())
 
     @cached_property
     def actor(self) -> Actor:

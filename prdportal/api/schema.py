@@ -62,7 +62,8 @@ class AutoSchema(openapi.AutoSchema):
         view: Any = self.view
         is_number = "0-9]{" in view.lookup_value_regex and "A-Z" not in view.lookup_value_regex
         key = OpenApiParameter("id", int if is_number else str, "path")
-        return [self.endpoint.query, *([key] if "{id}" in self.path else []), *([KEY] if self.method == "POST" else [])]
+        applies = [(self.endpoint.query, self.endpoint.query_fields()), (key, "{id}" in self.path)]
+        return [parameter for parameter, is_used in (*applies, (KEY, self.method == "POST")) if is_used]
 
     def get_request_serializer(self) -> Any:
         return self.endpoint.body

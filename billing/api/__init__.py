@@ -1,0 +1,3 @@
+from billing.api import bills, statements
+
+__all__ = ["bills", "statements"]

@@ -1,0 +1,3 @@
+from settlements.api import events, settlements
+
+__all__ = ["events", "settlements"]
