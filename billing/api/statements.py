@@ -20,6 +20,7 @@ from prdportal.api.outputs import field_for, figures, record
 from prdportal.api.resources import Resource
 from prdportal.errors import Refusal
 from prdportal.web.exports import streamed
+from settlements.views.settlements import OfSettlement
 
 StatementOut = record(
     Statement,
@@ -134,4 +135,5 @@ class Pools(Resource, path="pools"):
 
 
 class BilledSettlements(Resource, path="settlements"):
+    page = OfSettlement
     entries = Rows(drilldown.SettlementEntries, EntryOut)

@@ -1,0 +1,49 @@
+"""The demo, loaded once for a module's tests, and the routes that there are."""
+
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from django.db import transaction
+from django.urls import URLResolver, get_resolver
+from django.utils import timezone
+
+from billing.demo import load_demo
+
+
+@contextmanager
+def undone():
+    with transaction.atomic():
+        yield
+        transaction.set_rollback(True)
+
+
+@contextmanager
+def demo_world(django_db_blocker):
+    with django_db_blocker.unblock(), undone():
+        yield load_demo(now=timezone.now())
+
+
+class Route(NamedTuple):
+    name: str
+    view: object
+    arguments: tuple
+
+    @property
+    def page(self):
+        return getattr(self.view, "view_class", None)
+
+    @property
+    def endpoints(self):
+        """By HTTP method, for a route of the API."""
+        actions = getattr(self.view, "actions", {})
+        return {method: getattr(self.view.cls, name).endpoint for method, name in actions.items() if method != "head"}
+
+
+def routes(patterns=None, namespace="", path=""):
+    for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        if isinstance(pattern, URLResolver):
+            inner = f"{namespace}{pattern.namespace}:" if pattern.namespace else namespace
+            yield from routes(pattern.url_patterns, inner, path + str(pattern.pattern))
+        else:
+            name = namespace + pattern.name if pattern.name else f"/{path}{pattern.pattern}"
+            yield Route(name, pattern.callback, tuple(pattern.pattern.regex.groupindex))
