@@ -28,7 +28,9 @@ class Me(Resource, path="me"):
         person = {"email": user.email, "name": user.name, "access": membership.access}
         return person | {"organization": membership.organization, "read_only": token.read_only}
 
-    @Rows(serializer=figures("Todo", count=int, label=str, detail=str, url=str, urgent=bool), detail=False, also=[Today])
+    @Rows(
+        serializer=figures("Todo", count=int, label=str, detail=str, url=str, urgent=bool), detail=False, also=[Today]
+    )
     def todos(self) -> Any:
         """What needs doing today"""
         return registry.todos(self.actor, self.now)

@@ -32,7 +32,7 @@ Working = figures(
     hours=_Hour(many=True, help_text="Load and MW are null for an LSE that shares the registration with another."),
     baseline_days=list[CandidateDay],
     flags=list[figures("Flag", title=str, evidence=str)],  # type: ignore[misc]
-    steps=field_for(Any | None, help_text="The baseline's steps as they were recorded, with energy in Wh."),
+    steps=field_for(dict[str, Any] | None, help_text="The baseline's steps as they were recorded, with energy in Wh."),
 )
 
 
