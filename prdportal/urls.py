@@ -24,6 +24,7 @@ urlpatterns = [
     path("registrations/", include("registrations.urls")),
     path("reviews/", include("registrations.reviews.urls")),
     path("", include("settlements.urls")),
+    path("baselines/", include("settlements.baselines.urls")),
     path("meters/", include("settlements.metering.urls")),
     path("market/", include("settlements.prices.urls")),
     path("billing/", include("billing.urls")),

@@ -1,13 +1,13 @@
 """What later apps add to registrations, from their `portal` modules."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem
 from registrations.filings import Filing
-from registrations.models import Program, Registration
+from registrations.models import Program, Registration, Version
 
 # Every method that the rules name. History may use any; the form offers only those that are built.
 BASELINES = (
@@ -26,6 +26,10 @@ OFFERED_BASELINES: dict[str, str] = {"standard": "Standard: three day types, wit
 
 # Each is given all the filings of a form or a file at once.
 SUBMISSION_CHECKS: list[Callable[[Sequence[Filing], datetime], Iterable[Problem]]] = []
+
+# Each is given versions that every reviewer has accepted, and says, by ID, what any of them still waits for.
+# Such a version stays pending until `outcomes.confirm_held` finds it free.
+CONFIRMATION_HOLDS: list[Callable[[Sequence[Version], datetime], Mapping[int, str]]] = []
 
 # Each is told, inside the transaction, the IDs of the registrations whose confirmed enrolments changed.
 AFTER_ENROLMENT_CHANGE: list[Callable[[Collection[int], datetime], None]] = []

@@ -18,8 +18,14 @@ register = template.Library()
 MISSING = "—"
 MOST_AUDIT_ENTRIES = 200
 TONES = {
-    "good": ("confirmed", "accepted", "issued", "committed", "acknowledged", "approved", "kept", "billed", "granted"),
-    "bad": ("denied", "refused", "blocked", "cannot", "disputed", "declined", "missing", "short", "late", "out of"),
+    "good": (
+        *("confirmed", "accepted", "issued", "committed", "acknowledged", "approved", "kept", "billed", "granted"),
+        *("certified", "passes", "waived", "available"),
+    ),
+    "bad": (
+        *("denied", "refused", "blocked", "cannot", "disputed", "declined", "missing", "short", "late", "out of"),
+        *("fail", "too little", "unavailable"),
+    ),
     "waiting": ("pending", "open", "awaiting", "in review", "checking", "committing", "offered", "waiting"),
     "ready": ("ready", "scheduled", "draft"),
 }

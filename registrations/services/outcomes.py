@@ -1,7 +1,7 @@
 """What the answers to a registration's reviews lead to. Everything here works on many locked registrations at once."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ def settle(actor: Actor, rounds: Sequence[tuple[Version, Round]], now: datetime)
 
 def confirm(confirmations: Sequence[Confirmation], now: datetime) -> None:
     """In force from the effective date, or from the day after confirmation if that is later."""
-    if not confirmations:
+    if not (confirmations := _not_held(confirmations, now)):
         return
     alike = defaultdict(list)
     for version, at, day in confirmations:
@@ -69,6 +69,24 @@ def confirm(confirmations: Sequence[Confirmation], now: datetime) -> None:
     )
     notices.send_all(_notice(version, _in_force(version), now) for version in versions)
     hooks.enrolments_changed(registration_ids, now)
+
+
+def confirm_held(registration_ids: Collection[int], now: datetime) -> None:
+    """Try again for those of these locked registrations that every reviewer has answered."""
+    asked = Review.objects.filter(kind=KIND, subject_id__in=registration_ids, status=Review.Status.OPEN)
+    pending = Version.objects.filter(registration__in=registration_ids, status=Version.Status.PENDING)
+    held = pending.exclude(registration__in=asked.values("subject_id")).select_related("registration")
+    confirm([Confirmation(version, now, operating_day(now)) for version in held], now)
+
+
+def _not_held(confirmations: Sequence[Confirmation], now: datetime) -> Sequence[Confirmation]:
+    for hold in hooks.CONFIRMATION_HOLDS:
+        versions = [confirmation.version for confirmation in confirmations]
+        reasons = hold(versions, now) if versions else {}
+        for reason in set(reasons.values()):
+            announce(SYSTEM, [version for version in versions if reasons.get(version.pk) == reason], reason, now)
+        confirmations = [confirmation for confirmation in confirmations if confirmation.version.pk not in reasons]
+    return confirmations
 
 
 def close(versions: Sequence[Version], status: str, now: datetime) -> None:

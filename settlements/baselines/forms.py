@@ -1,0 +1,45 @@
+from typing import Any
+
+from django import forms
+
+from prdportal.accounts.actors import Actor
+from prdportal.accounts.models import MEMBER_ROLES
+from prdportal.accounts.selectors import members
+from prdportal.web.forms import DateInput, reason_field
+from registrations.models import Program
+
+
+class RunForm(forms.Form):
+    programs = forms.MultipleChoiceField(
+        choices=Program.choices,
+        widget=forms.CheckboxSelectMultiple,
+        initial=[Program.ECONOMIC],
+        help_text="Only Economic registrations must pass. For the others, the scores are advice.",
+    )
+    provider = forms.ModelChoiceField(None, required=False, empty_label="Every provider")
+
+    def __init__(self, *args: Any, actor: Actor, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["provider"]
+        field.queryset = members().filter(roles__overlap=list(MEMBER_ROLES))
+        if not actor.is_pjm:
+            del self.fields["provider"]
+
+
+class FitForm(forms.Form):
+    first_date = forms.DateField(label="First day", widget=DateInput())
+    last_date = forms.DateField(
+        label="Last day", widget=DateInput(), help_text="Weekends, NERC holidays and event days are left out."
+    )
+    first_hour_ending = forms.IntegerField(label="First hour ending (EPT)", min_value=1, max_value=24)
+    last_hour_ending = forms.IntegerField(
+        label="Last hour ending (EPT)", min_value=1, max_value=24, help_text="Choose the hours in which events fall."
+    )
+    effective_date = forms.DateField(
+        label="Use it from", widget=DateInput(), help_text="Once it is approved, settlements from this day on use it."
+    )
+
+
+class AnswerForm(forms.Form):
+    answer = forms.ChoiceField(choices=[("accept", "Approve"), ("deny", "Deny")], widget=forms.RadioSelect)
+    reason = reason_field("Reason or note", required=False, help_text="A denial needs one.")
