@@ -52,6 +52,7 @@ PORTAL_APPS = [
     "registrations",
     "registrations.reviews",
     "registrations.prd",
+    "registrations.prd.curves",
     "settlements",
     "settlements.baselines",
     "settlements.metering",

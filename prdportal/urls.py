@@ -22,6 +22,7 @@ urlpatterns = [
     path("search/", include("prdportal.search.urls")),
     path("uploads/", include("prdportal.imports.urls")),
     path("registrations/", include("registrations.urls")),
+    path("curves/", include("registrations.prd.curves.urls")),
     path("reviews/", include("registrations.reviews.urls")),
     path("", include("settlements.urls")),
     path("baselines/", include("settlements.baselines.urls")),

@@ -1,6 +1,6 @@
 """Charts as inline SVG with no script. Their look is in static/portal/charts.css."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -21,6 +21,17 @@ def line_chart(description: str, labels: Sequence[str], series: Series, unit: st
 
 def bar_chart(description: str, labels: Sequence[str], series: Series, unit: str) -> SafeString:
     return _figure(pygal.StackedBar(**_options(labels)), description, labels, series, unit)
+
+
+def xy_chart(
+    description: str, series: Mapping[str, Sequence[tuple[Decimal, Decimal]]], unit: str, *, from_zero: bool = False
+) -> SafeString:
+    """Lines through (x, y) points, such as the corners of a step curve."""
+    options = _options(()) | {"show_minor_x_labels": True, "x_labels_major_every": None, "include_x_axis": from_zero}
+    chart = pygal.XY(show_dots=False, x_value_formatter=options["value_formatter"], **options)
+    for name, points in series.items():
+        chart.add(name, [(float(x), float(y)) for x, y in points])
+    return _rendered(chart, description, series, unit)
 
 
 def _options(labels: Sequence[str]) -> dict[str, Any]:
@@ -46,6 +57,10 @@ def _figure(chart: Any, description: str, labels: Sequence[str], series: Series,
     for name, values in series.items():
         # Floats only place the ink; no figure is read back from a chart.
         chart.add(name, [None if value is None else float(value) for value in values], allow_interruptions=True)
+    return _rendered(chart, description, series, unit)
+
+
+def _rendered(chart: Any, description: str, series: Iterable[str], unit: str) -> SafeString:
     tree = chart.render_tree()
     for parent in list(tree.iter()):
         parent.attrib.pop("style", None)

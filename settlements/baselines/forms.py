@@ -5,7 +5,7 @@ from django import forms
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import MEMBER_ROLES
 from prdportal.accounts.selectors import members
-from prdportal.web.forms import DateInput, reason_field
+from prdportal.web.forms import DateInput
 from registrations.models import Program
 
 
@@ -38,8 +38,3 @@ class FitForm(forms.Form):
     effective_date = forms.DateField(
         label="Use it from", widget=DateInput(), help_text="Once it is approved, settlements from this day on use it."
     )
-
-
-class AnswerForm(forms.Form):
-    answer = forms.ChoiceField(choices=[("accept", "Approve"), ("deny", "Deny")], widget=forms.RadioSelect)
-    reason = reason_field("Reason or note", required=False, help_text="A denial needs one.")

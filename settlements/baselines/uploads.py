@@ -28,8 +28,8 @@ class Temperatures(TableKind):
             "2025-08-12 14:00",
         ),
         Column(
-            "temperature_f", cells.Number(3, -80, 140, rounds=True), "Temperature (°F)", ("temp f", "degrees f", "tmpf"),
-            example="91.4", help="A blank is a missing hour.",
+            "temperature_f", cells.Number(3, -80, 140, rounds=True), "Temperature (°F)",
+            ("temp f", "degrees f", "tmpf"), example="91.4", help="A blank is a missing hour.",
         ),
         Column(
             "temperature_c", cells.Number(3, -62, 60, rounds=True), "Temperature (°C)", ("temp c", "degrees c", "tmpc"),

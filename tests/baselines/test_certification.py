@@ -6,11 +6,13 @@ from django.urls import reverse
 
 from prdportal.accounts.models import Access, Notice
 from prdportal.errors import NotAllowed, Refusal
+from prdportal.imports.models import Upload
 from prdportal.market.clock import DAY, at_ept
 from registrations.services import changes, drafts, submission
 from settlements.baselines.models import Certification
 from settlements.baselines.services import runs
 from settlements.baselines.services.certification import certify, waive_certification
+from settlements.metering.services import store_meter_days
 from tests.baselines.test_scoring import stepped_days
 from tests.people import signed_in, staff
 from tests.registrations.builders import confirmed_registration, submitted_registration
@@ -138,7 +140,8 @@ def test_one_run_certifies_a_portfolio(csp, rival, edc, lse, monkeypatch):
 @time_machine.travel(NOW)
 def test_the_adviser_recommends_a_method_to_the_provider_alone(submit, csp, rival, edc, lse):
     registration = submit()
-    put_readings(registration, POOR, actor=csp)
+    sent = Upload.objects.create(kind="meter", organization=csp.organization, status="COMMITTED", received_at=NOW)
+    store_meter_days(csp, {registration.enrolments.get().location: POOR}, now=NOW, upload=sent)
     url, viewer = reverse("baselines:adviser", args=[registration.pk]), signed_in(staff(csp.organization, Access.VIEW))
     assert "Not scored yet" in viewer.get(url).text
     assert viewer.post(url).status_code == 403

@@ -176,7 +176,7 @@ def test_overturning_the_only_denial_confirms_and_an_upheld_one_is_final(csp, ed
         ({"minutes_to_reduce": None}, "minutes_to_reduce"),
         ({"zone": "BGE"}, "zone"),
         ({"sub_zone_id": "BGE"}, "sub_zone"),
-        ({"baseline": "same-day"}, "baseline"),
+        ({"baseline": "crystal-ball"}, "baseline"),
         ({"end": date(2025, 8, 4)}, "terminate_date"),
         ({"end": date(2025, 5, 4)}, "terminate_date"),
         ({"offer_price": Decimal(-1)}, "offer_price"),

@@ -105,7 +105,9 @@ def propose_factor(
         },
     )
     audit.record(actor, factor, "Fitted and proposed", now, changes={"kW per °F": (None, fit.kw_per_degree)})
-    ask = Ask(factor.pk, 1, registration.provider_id, operator().pk, Role.PJM, "Weather factor", str(factor), timed=False)
+    ask = Ask(
+        factor.pk, 1, registration.provider_id, operator().pk, Role.PJM, "Weather factor", str(factor), timed=False
+    )
     open_reviews(REVIEW_KIND, [ask], now=now)
     return factor
 

@@ -170,6 +170,8 @@ class RunPage(Page):
         yield Link("Baselines", reverse("baselines:list"))
 
     def content(self) -> dict[str, Any]:
-        scored = selectors.versions(self.actor).filter(registration__in=self.record.registration_ids[: self.record.done])
+        scored = selectors.versions(self.actor).filter(
+            registration__in=self.record.registration_ids[: self.record.done]
+        )
         counts = dict(scored.values_list("certification__verdict").annotate(Count("pk")))
         return {"tally": [(verdict, counts[verdict]) for verdict in Certification.Verdict if verdict in counts]}

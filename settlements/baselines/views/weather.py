@@ -1,17 +1,14 @@
 from collections.abc import Iterator
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
 
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from prdportal.errors import NotAllowed, Refusal
 from prdportal.market.clock import DAY, operating_day
 from prdportal.web.charts import line_chart
 from prdportal.web.pages import ActionPage, Link
-from registrations.reviews.selectors import queue, reviews_of
-from registrations.reviews.services import accept_reviews, deny_reviews
+from registrations.reviews.answering import AnswerPage
 from settlements.baselines import filters, forms, selectors, tables
 from settlements.baselines.arithmetic import scoring
 from settlements.baselines.models import WeatherFactor
@@ -53,12 +50,9 @@ class FitFactor(OfRegistration, ActionPage):
         return weather.propose_factor(self.actor, self.record, **data, now=self.now)
 
 
-class FactorPage(ActionPage):
+class FactorPage(AnswerPage):
     template_name = "baselines/factor.html"
-    form_class = forms.AnswerForm
-    button = "Send the answer"
-    done = "The provider has been told."
-    open_to_viewers = True
+    review_kind = weather.REVIEW_KIND
 
     def select(self) -> QuerySet[WeatherFactor]:
         return selectors.weather_factors(self.actor)
@@ -67,25 +61,8 @@ class FactorPage(ActionPage):
         pk = self.record.registration_id
         yield Link(f"Baseline of registration {pk}", reverse("baselines:adviser", args=[pk]))
 
-    @cached_property
-    def to_answer(self) -> list[Any]:
-        return list(queue(self.actor).filter(kind=weather.REVIEW_KIND, subject_id=self.record.pk))
-
     def content(self) -> dict[str, Any]:
-        return {
-            "may_answer": self.actor.can_act and self.to_answer,
-            "reviews": reviews_of(self.actor, weather.REVIEW_KIND, self.record.pk),
-            "chart": self._chart() if self.record.fit else None,
-        }
-
-    def act(self, data: dict[str, Any]) -> None:
-        self.actor.require_pjm()
-        if not self.to_answer:
-            raise Refusal("This factor has been answered or replaced already.")
-        if data["answer"] == "accept":
-            accept_reviews(self.actor, self.to_answer, note=data["reason"], now=self.now)
-        else:
-            deny_reviews(self.actor, self.to_answer, reason=data["reason"], now=self.now)
+        return super().content() | {"chart": self._chart() if self.record.fit else None}
 
     def _chart(self) -> str:
         means = {degree: Decimal(kwh) for degree, kwh in self.record.fit["means"]}
