@@ -55,6 +55,7 @@ PORTAL_APPS = [
     "registrations.prd.curves",
     "settlements",
     "settlements.baselines",
+    "settlements.compliance",
     "settlements.metering",
     "settlements.prices",
     "billing",

@@ -26,6 +26,7 @@ urlpatterns = [
     path("reviews/", include("registrations.reviews.urls")),
     path("", include("settlements.urls")),
     path("baselines/", include("settlements.baselines.urls")),
+    path("emergencies/", include("settlements.compliance.urls")),
     path("meters/", include("settlements.metering.urls")),
     path("market/", include("settlements.prices.urls")),
     path("billing/", include("billing.urls")),
