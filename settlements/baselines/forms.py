@@ -16,12 +16,12 @@ class RunForm(forms.Form):
         initial=[Program.ECONOMIC],
         help_text="Only Economic registrations must pass. For the others, the scores are advice.",
     )
-    provider = forms.ModelChoiceField(None, required=False, empty_label="Every provider")
+    provider = forms.ModelChoiceField(
+        members().filter(roles__overlap=list(MEMBER_ROLES)), required=False, empty_label="Every provider"
+    )
 
     def __init__(self, *args: Any, actor: Actor, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        field: Any = self.fields["provider"]
-        field.queryset = members().filter(roles__overlap=list(MEMBER_ROLES))
         if not actor.is_pjm:
             del self.fields["provider"]
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 from django.db.models import Exists, F, OuterRef, Subquery
@@ -58,7 +59,7 @@ def summed_loads(meter_ids: Sequence[int | None], first: date, last: date, reade
     return {day: [next(hours) for _ in range(length)] for day, length in zip(days, lengths, strict=True)}
 
 
-def _hidden_days(reader: Actor, loads: Loads) -> np.ndarray:
+def _hidden_days(reader: Actor, loads: Loads) -> Any:
     visible = meter_days(reader).filter(meter__in=loads.rows, date__range=(loads.first_date, loads.last_date))
     return ~np.isin(loads.ids[:-1], list(visible.filter(superseded_at=None).values_list("pk", flat=True))).all(axis=0)
 

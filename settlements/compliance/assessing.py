@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -210,7 +210,7 @@ class Assessor:
             end_at__gt=day_start(self.days[0] - REACH),
             start_at__lt=day_end(self.days[-1]),
         )
-        return [(start.astimezone(UTC), end.astimezone(UTC)) for start, end in found.values_list("start_at", "end_at")]
+        return [(start, end) for start, end in found.values_list("start_at", "end_at") if end]
 
     def _read_resources(self, day: date, zone: str) -> list[Resource] | None:
         try:

@@ -12,7 +12,7 @@ from prdportal.web.forms import DateInput
 from registrations.forms import plain
 from registrations.prd.curves import selectors
 from registrations.prd.curves.arithmetic.curve import HOURS_ENDING, MOST_SEGMENTS, Curve, Segment
-from registrations.prd.curves.models import Kind
+from registrations.prd.curves.models import Kind, SupplyStack
 
 MARKETS = [(selectors.DAY_AHEAD, "Day-ahead"), (selectors.REAL_TIME, "Real-time")]
 SEGMENTS = range(1, MOST_SEGMENTS + 1)
@@ -102,7 +102,7 @@ class MarketChoice(DayChoice):
 
 
 class WhatIfForm(forms.Form):
-    stack = forms.ModelChoiceField(None, label="Supply stack", empty_label=None)
+    stack = forms.ModelChoiceField(SupplyStack.objects.none(), label="Supply stack", empty_label=None)
     day = day_field("Operating day")
     hour_ending = forms.IntegerField(label="Hour ending (EPT)", min_value=1, max_value=24)
     market = forms.ChoiceField(choices=MARKETS)

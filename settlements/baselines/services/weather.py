@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 
+import polars as pl
 from django.db import transaction
 from django.db.models import QuerySet
 
@@ -12,9 +13,11 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
 from prdportal.accounts.selectors import operator
 from prdportal.errors import Problem, Refusal, refuse_any
+from prdportal.imports.frames import MOMENT
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import DAY, days_between, operating_day
+from prdportal.market.money import round3
 from prdportal.wording import counted
 from registrations.models import Registration, Version
 from registrations.reviews.kinds import ReviewKind, Round
@@ -32,6 +35,7 @@ from settlements.services.changes import mark_out_of_date
 
 REVIEW_KIND = "weather-factor"
 LONGEST_FIT = DAY * 731
+SCHEMA = pl.Schema({"station": pl.String(), "hour_beginning_at": MOMENT, "degrees_f": pl.Decimal(6, 3)})
 Status = WeatherFactor.Status
 
 
@@ -41,17 +45,18 @@ def store_temperatures(
 ) -> Outcome:
     """By station and hour's beginning. A station serves many providers, so only PJM may say how warm it was."""
     actor.require_pjm()
-    if not (given := {(station_key(name), hour): (value,) for (name, hour), value in degrees_f.items()}):
+    if not (given := {(station_key(name), hour): round3(value) for (name, hour), value in degrees_f.items()}):
         return Outcome()
     take_turn("temperatures")
     stations, hours = zip(*given, strict=True)
     stored = Temperature.objects.current().filter(
         station__in=set(stations), hour_beginning_at__range=(min(hours), max(hours))
     )
-    outcome, written = write_versions(stored, ("station", "hour_beginning_at"), ("degrees_f",), given, upload, now)
-    if written:
-        factors = WeatherFactor.objects.filter(status=Status.APPROVED, station__in={station for station, _ in written})
-        first = operating_day(min(hour for _, hour in written))
+    rows = pl.DataFrame([(*key, value) for key, value in given.items()], SCHEMA, orient="row")
+    outcome, written = write_versions(stored, ["station", "hour_beginning_at"], ["degrees_f"], rows, upload, now)
+    if len(written):
+        factors = WeatherFactor.objects.filter(status=Status.APPROVED, station__in=set(written["station"]))
+        first = operating_day(min(written["hour_beginning_at"]))
         outcome.notes += _recompute(actor, list(factors.values_list("registration", flat=True)), first, now)
     return outcome
 

@@ -45,7 +45,7 @@ def declare_emergency(
     declaration = Declaration.objects.create(
         condition=condition, start_at=start_at, end_at=end_at, note=note.strip(), declared_at=now
     )
-    declaration.zones.set(zones)
+    declaration.zones.set(Zone.objects.filter(pk__in=zones))
     day, areas = operating_day(start_at), areas_of(declaration)
     Call.objects.bulk_create(
         Call(

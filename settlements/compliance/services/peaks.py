@@ -115,4 +115,4 @@ def _shed_mw(zone: str, hour: datetime) -> Decimal:
     rows = winter_add_backs(SYSTEM, [hour], zone)
     if unpriced := [row.standing.pnode_id for row in rows if row.add_back_mw is None]:
         raise Refusal(f"Add-backs need the real-time price of pnode {listed(unpriced)} in {clock.describe_hour(hour)}.")
-    return sum((row.add_back_mw or 0 for row in rows), Decimal(0))
+    return sum((row.add_back_mw for row in rows if row.add_back_mw), Decimal(0))

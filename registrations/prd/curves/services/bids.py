@@ -56,7 +56,7 @@ class CurveProblem(Problem):
     segment: int | None = None
 
 
-def prd_versions(provider: Organization) -> QuerySet[Version]:
+def prd_versions(provider: Organization) -> QuerySet[Any]:
     return Version.objects.filter(
         registration__provider=provider, registration__program=Program.PRD, status=Version.Status.CONFIRMED
     ).annotate(place=Coalesce("pnode", "registration__zone__pnode"))
@@ -317,7 +317,7 @@ def _store(actor: Actor, bid: Bid, curves: DayCurves, old: Bid | None, now: date
     return bid
 
 
-def _close(actor: Actor, bid: Bid, status: Status, now: datetime) -> None:
+def _close(actor: Actor, bid: Bid, status: Bid.Status, now: datetime) -> None:
     if not Bid.objects.filter(pk=bid.pk, status=bid.status).update(status=status):
         raise Stale("These curves have just been answered. Look at them again.")
     if bid.status == Status.PENDING:

@@ -85,7 +85,7 @@ class Editor(ProviderAction):
 
     def get_initial(self) -> dict[str, Any]:
         initial = {"first_date": self.day, "hours": list(HOURS_ENDING), "pnode_id": self.kwargs.get("pnode")}
-        asked = [pair for pair in self.distinct.items() if self.request.GET.get("hour") in map(str, pair[1])]
+        asked = [pair for pair in self.distinct.items() if self.request.GET.get("hour", "") in map(str, pair[1])]
         for curve, hours in (asked or list(self.distinct.items()))[:1]:
             initial |= forms.CurveForm.initial_of(curve) | {"hours": hours}
         return initial
