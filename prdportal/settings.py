@@ -42,6 +42,10 @@ BILL_NEEDS_SECOND_APPROVER = environment.switch("PRDPORTAL_SECOND_APPROVER", def
 # Off where no worker is meant to hear of the work: scratch databases, and loading history.
 NUDGE_WORKERS = True
 
+DATA_MINER_KEY, DATA_MINER_URL = environment.data_miner("PRDPORTAL_DATA_MINER")
+DATA_MINER_REQUESTS_A_MINUTE = environment.count("PRDPORTAL_DATA_MINER_PER_MINUTE") or 6
+DATA_MINER_LOAD = environment.switch("PRDPORTAL_DATA_MINER_LOAD", default=True)
+
 PORTAL_APPS = [
     "prdportal",
     "prdportal.accounts",
@@ -58,6 +62,8 @@ PORTAL_APPS = [
     "settlements.compliance",
     "settlements.metering",
     "settlements.prices",
+    "settlements.watch",
+    "settlements.feeds",
     "billing",
 ]
 INSTALLED_APPS = [

@@ -29,6 +29,8 @@ urlpatterns = [
     path("emergencies/", include("settlements.compliance.urls")),
     path("meters/", include("settlements.metering.urls")),
     path("market/", include("settlements.prices.urls")),
+    path("market/data-miner/", include("settlements.feeds.urls")),
+    path("watch/", include("settlements.watch.urls")),
     path("billing/", include("billing.urls")),
     path("api/", include("prdportal.api.urls")),
     path("admin/", admin.site.urls),

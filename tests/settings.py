@@ -11,6 +11,7 @@ from prdportal.settings import DATABASES, LONGEST_SESSION
 
 DATABASES["default"]["TEST"] = {"NAME": f"test_prdportal_{os.getpid()}"}
 NUDGE_WORKERS = False
+DATA_MINER_KEY = DATA_MINER_URL = ""
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True
 PJM_NEEDS_TWO_FACTOR = False

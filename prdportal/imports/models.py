@@ -25,6 +25,7 @@ class Upload(models.Model):
     size_bytes = models.PositiveBigIntegerField(default=0)
     sha256 = models.CharField("SHA-256", max_length=64, blank=True)
     in_background = models.BooleanField(default=False)
+    is_fetched = models.BooleanField("fetched", default=False, help_text="By the portal itself, from another system.")
     options = models.JSONField(default=dict, blank=True)
     revision = models.PositiveIntegerField(default=1)
 

@@ -30,7 +30,8 @@ class Uploads(ListPage):
     empty_text = "No files yet. Choose “Upload a file” to send the first."
 
     def select(self) -> QuerySet[Upload]:
-        return selectors.uploads(self.actor).defer("reading", "notes").order_by("-received_at", "-pk")
+        sent = selectors.uploads(self.actor).filter(is_fetched=False)
+        return sent.defer("reading", "notes").order_by("-received_at", "-pk")
 
     def buttons(self) -> Iterable[Link]:
         if self.actor.can_act and selectors.kinds_for(self.actor):

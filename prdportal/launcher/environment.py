@@ -62,3 +62,15 @@ def openid_connect(prefix: str) -> dict[str, Any]:
         raise LaunchError(f"Single sign-on needs an https {prefix}_ISSUER, {prefix}_CLIENT_ID and {prefix}_SECRET.")
     app = {"provider_id": "sso", "name": "single sign-on", "client_id": client_id, "secret": secret}
     return {"openid_connect": {"OAUTH_PKCE_ENABLED": True, "APPS": [app | {"settings": {"server_url": issuer}}]}}
+
+
+def data_miner(prefix: str) -> tuple[str, str]:
+    """The key and the address, or two blanks. The key is sent only to an address that was given for it."""
+    if not (key := text(f"{prefix}_KEY")):
+        return "", ""
+    url = site(f"{prefix}_URL", "") if text(f"{prefix}_URL") else None
+    if url is None or (url.scheme != "https" and url.hostname not in ("127.0.0.1", "localhost")):
+        raise LaunchError(f"With {prefix}_KEY, set {prefix}_URL to the https address of Data Miner's API.")
+    if not (key.isascii() and key.isprintable()):
+        raise LaunchError(f"{prefix}_KEY has a character that no key has. Copy it again.")
+    return key, url.geturl()

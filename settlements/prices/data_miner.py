@@ -26,9 +26,11 @@ EPT_HEADINGS = ("datetime_beginning_ept", "Beginning (EPT)", "Hour beginning (EP
 FIGURE = cells.Number(6, least=-MAX_FIGURE, most=MAX_FIGURE, rounds=True)
 PNODE_ID = cells.Integer(least=1, most=2**63 - 1)
 REGION_TOTAL = "RTO"
+ONE_PAGE = "This is one page of Data Miner's answer"
 
 
-def read_prices(file: Source) -> pl.DataFrame:
+def read_prices(file: Source, rt_minutes: int | None = None) -> pl.DataFrame:
+    """Without `rt_minutes`, real-time prices are five-minute if any time is off the hour."""
     grid = _grid(
         file,
         lambda keys: sum(key in keys for key in ("pnodeid", "totallmprt", "totallmpda", "lmp", "lmpmwh")),
@@ -43,7 +45,7 @@ def read_prices(file: Source) -> pl.DataFrame:
             file.refuse("There is no total_lmp_rt or total_lmp_da column to take the prices from.")
         lmp_columns[None] = _column(grid, "lmp", "LMP ($/MWh)")
     walls = grid.parse(time_column, cells.WallTime())
-    rt_minutes = 5 if any(wall.minute for wall in walls.values()) else 60
+    rt_minutes = rt_minutes or (5 if any(wall.minute for wall in walls.values()) else 60)
     # Bad times are reported below, in the rows that are kept.
     grid.problems.clear()
     _keep_current(grid)
@@ -140,7 +142,7 @@ def _grid(file: Source, is_header: Callable[[list[str]], int], expected: str) ->
         file.refuse(f"This JSON has no `items`: a list of records with {expected}.")
     total = document.get("totalRows") if isinstance(document, dict) else None
     if isinstance(total, int) and total > len(records):
-        file.note(f"This is one page of Data Miner's answer: {len(records):,} of {total:,} rows. Upload the rest too.")
+        file.note(f"{ONE_PAGE}: {len(records):,} of {total:,} rows. Upload the rest too.")
     flat = [{name: value for name, value in item.items() if not isinstance(value, list | dict)} for item in records]
     return grid_of_records(file, flat)
 
