@@ -24,7 +24,7 @@ TONES = {
     ),
     "bad": (
         *("denied", "refused", "blocked", "cannot", "disputed", "declined", "missing", "short", "late", "out of"),
-        *("fail", "too little", "unavailable"),
+        *("crossed", "fail", "too little", "unavailable"),
     ),
     "waiting": ("pending", "open", "awaiting", "in review", "checking", "committing", "offered", "waiting"),
     "ready": ("ready", "scheduled", "draft"),
