@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -16,6 +18,7 @@ from prdportal.market.clock import next_month
 
 EntryKey = tuple[int, int | None, str]
 Stamps = dict[str, dict[str, str]]
+_only_month: ContextVar[date | None] = ContextVar("only_month", default=None)
 
 
 class Billed(NamedTuple):
@@ -88,8 +91,19 @@ def current_stamps() -> Stamps:
     stamps: Stamps = defaultdict(dict)
     for group in GROUPS.values():
         for month, stamp in group.stamps().items():
-            stamps[month.isoformat()][group.name] = digest([members, stamp])
+            if _only_month.get() in (None, month):
+                stamps[month.isoformat()][group.name] = digest([members, stamp])
     return dict(stamps)
+
+
+@contextmanager
+def only_month(month: date) -> Iterator[None]:
+    """Inside, no other month has anything to bill. A shadow bill's commitments run all year, but it bills one month."""
+    token = _only_month.set(month)
+    try:
+        yield
+    finally:
+        _only_month.reset(token)
 
 
 def plan_next_bill(deferrals: Mapping[str, str]) -> Plan | None:

@@ -8,6 +8,7 @@ from billing.groups.base import register
 from billing.groups.economic import DayAhead, RealTime
 from billing.groups.emergency import Emergencies
 from billing.groups.load_response_tests import LoadResponseTests
+from billing.groups.prd import PrdCapacity
 from billing.groups.prd_events import PrdEventCompliance
 from billing.models import BillingRun, Pool
 from prdportal.accounts.actors import Actor
@@ -20,6 +21,7 @@ register(Emergencies())
 register(DayAhead())
 register(RealTime())
 register(PrdEventCompliance())
+register(PrdCapacity())
 add_menu(
     MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm),
     MenuItem("Billing", "Statements", "billing:statements", 20),

@@ -12,7 +12,9 @@ from django.db.models import Sum
 
 from billing import deadlines, folders, selectors, services
 from billing.models import BillingRun
+from billing.planning import only_month
 from billing.reports import REPORTS
+from billing.reports.prd_days import prd_days, prd_gaps
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Refusal, refuse_any
 from prdportal.imports.folders import reading_ahead
@@ -22,7 +24,7 @@ from prdportal.market.selectors import business_calendar
 from prdportal.web.exports import csv_lines
 from settlements.services.history import settle_history
 
-LINES = "lines.csv"
+LINES, PRD_DAYS = "lines.csv", "prd_days.csv"
 ISSUE_HOUR = 12
 REPORTS_AT_ONCE = 3
 
@@ -39,6 +41,8 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
     with reading_ahead(folder), scratch_database():
         run, warnings = bill_folder(folder, month, now=now)
         try:
+            if days := prd_days(month):
+                _save(out / PRD_DAYS, csv_lines(days))
             _write(run, out, now)
         except OSError as error:
             with suppress(OSError):
@@ -50,11 +54,13 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
 def bill_folder(folder: Path, month: date, *, now: datetime) -> tuple[BillingRun | None, list[str]]:
     """Load, settle and bill one month in an empty database. The bill is dated on the day it was due."""
     after_the_month = max(now, day_end(month_end(month)))
-    warnings = folders.load_files(folder, month, now=after_the_month)
+    warnings = folders.load_files(folder, now=after_the_month)
+    refuse_any(prd_gaps(month))
     refuse_any(settle_history(month, now=after_the_month))
     folders.analyze()
     issued_at = at_ept(deadlines.issue_by_date(business_calendar(), month), ISSUE_HOUR)
-    run = services.issue_next_bill(now=issued_at)
+    with only_month(month):
+        run = services.issue_next_bill(now=issued_at)
     if run is None:
         return None, [*warnings, f"The folder has nothing to bill in {month:%B %Y}."]
     return run, [*warnings, *(text for text, _, _ in run.warnings)]
@@ -91,7 +97,7 @@ def _save(path: Path, chunks: Iterable[str | bytes]) -> None:
 def _clear(out: Path) -> None:
     """Remove what an earlier run wrote, and nothing else."""
     reports = [path for name in REPORTS for path in out.glob(f"reports/*/{name}.csv")]
-    for path in (out / LINES, out / "prd_days.csv", *reports):
+    for path in (out / LINES, out / PRD_DAYS, *reports):
         path.unlink(missing_ok=True)
     for directory in {path.parent for path in reports}:
         with suppress(OSError):

@@ -23,6 +23,7 @@ urlpatterns = [
     path("uploads/", include("prdportal.imports.urls")),
     path("registrations/", include("registrations.urls")),
     path("curves/", include("registrations.prd.curves.urls")),
+    path("prd/", include("registrations.prd.urls")),
     path("reviews/", include("registrations.reviews.urls")),
     path("", include("settlements.urls")),
     path("baselines/", include("settlements.baselines.urls")),

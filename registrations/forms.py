@@ -54,6 +54,12 @@ def term(name: str, help_text: str = "", **options: Any) -> Any:
     return _like(Version, name, help_text, **options)
 
 
+def keep_to_program(form: Any, draft: Version | None) -> None:
+    is_prd = draft is not None and draft.registration.program == Program.PRD
+    for name in form.not_for_prd if is_prd else form.only_for_prd:
+        del form.fields[name]
+
+
 class StepForm(ActionForm):
     """One step of the registration form. It can be saved incomplete."""
 
@@ -61,10 +67,13 @@ class StepForm(ActionForm):
     """Marked as required to submit."""
     shown_when: ClassVar[dict[str, str]] = {}
     """A field that does not apply is hidden, and is cleared on saving."""
+    only_for_prd: ClassVar[tuple[str, ...]] = ()
+    not_for_prd: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, *args: Any, draft: Version | None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.draft = draft
+        keep_to_program(self, draft)
         for name, field in self.fields.items():
             if draft and name in terms.TERMS:
                 self.initial[name] = plain(terms.raw(draft, name))
@@ -78,7 +87,7 @@ class StepForm(ActionForm):
         values = {name: value for name, value in self.cleaned_data.items() if name != "revision"}
         for name, condition in self.shown_when.items():
             control, wanted = condition.split("=")
-            if values[control] not in (None, "") and str(values[control]) not in wanted.split("|"):
+            if values.get(control) not in (None, "") and str(values[control]) not in wanted.split("|"):
                 values[name] = Version._meta.get_field(name).get_default()  # type: ignore[union-attr]
         return values
 
@@ -133,6 +142,9 @@ class BasicsForm(StepForm):
 
 
 class OperationForm(StepForm):
+    attested = term(
+        "attested", label="I attest that this load responds to real-time prices automatically, with supervisory control"
+    )
     method = term("method", label="How load is reduced")
     generator_type = term("generator_type", "For on-site generation: an engine, a turbine, a battery and so on.")
     generator_kw = term("generator_kw", "For on-site generation.")
@@ -151,7 +163,14 @@ class OperationForm(StepForm):
         **dict.fromkeys(("generator_type", "generator_kw", "generator_fuel"), GENERATING),
         **dict.fromkeys(("alm_provider", "alm_kw", "alm_excludes_energy"), "in_alm=True"),
     }
-    needed = ("method", "minutes_to_reduce", "in_alm", *shown_when)
+    needed = ("attested", "method", "minutes_to_reduce", "in_alm", *shown_when)
+    only_for_prd = ("attested",)
+    not_for_prd = ("minutes_to_reduce", "minimum_down_hours", "dispatchable")
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if "attested" in self.fields:
+            self.fields["method"].label = "How load is reduced"  # Unmarked, since PRD may leave it blank.
 
 
 class MeteringForm(StepForm):
@@ -171,6 +190,7 @@ class MeteringForm(StepForm):
 
     shown_when = {"weather_station": "weather_sensitive=True"}
     needed = ("metering", "weather_sensitive", "weather_station")
+    not_for_prd = ("offer_price", "shutdown_cost_summer", "shutdown_cost_winter", "retail_rate_cents_kwh")
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -204,11 +224,21 @@ class LocationForm(forms.Form):
     customer_name = _like(ListedLocation, "customer_name", label="End-use customer name")
     lse = forms.ModelChoiceField(members(Role.LSE), label="LSE", required=False, help_text="The customer's supplier.")
     reduction_kw = _like(ListedLocation, "reduction_kw")
-    plc_kw = _like(ListedLocation, "plc_kw", "Peak load contribution, if known. The EDC checks it.")
+    plc_kw = _like(ListedLocation, "plc_kw", "Peak load contribution. The EDC checks it.")
+    mesl_kw = _like(
+        ListedLocation, "mesl_kw", "Maximum emergency service level: the most that it will draw in an emergency."
+    )
+    winter_peak_kw = _like(ListedLocation, "winter_peak_kw", "With add-backs. Only for the seasonal proposal.")
+    winter_mesl_kw = _like(ListedLocation, "winter_mesl_kw", "Only for the seasonal proposal.")
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    only_for_prd = ("mesl_kw", "winter_peak_kw", "winter_mesl_kw")
+    not_for_prd = ("reduction_kw",)
+
+    def __init__(self, *args: Any, draft: Version, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        for name in ("account", "customer_name", "lse", "reduction_kw"):
+        keep_to_program(self, draft)
+        figures = ("plc_kw", "mesl_kw") if "mesl_kw" in self.fields else ("reduction_kw",)
+        for name in ("account", "customer_name", "lse", *figures):
             mark_needed(self.fields[name])
 
 
@@ -216,6 +246,7 @@ class LocationFileForm(forms.Form):
     file = forms.FileField(
         label="Spreadsheet of locations",
         help_text="CSV or Excel, with the columns account, customer_name, lse and reduction_kw, and maybe plc_kw."
+        " For PRD: plc_kw and mesl_kw in place of reduction_kw, and maybe winter_peak_kw and winter_mesl_kw."
         " An account that is listed already is replaced.",
     )
 
@@ -278,6 +309,11 @@ class LocationCorrectionForm(forms.Form):
         ListedLocation,
         "plc_kw",
         widget=forms.NumberInput({"class": "form-control", "aria-label": "PLC, kW", "step": "any"}),
+    )
+    denial_reason = _like(
+        ListedLocation,
+        "denial_reason",
+        widget=forms.TextInput({"class": "form-control", "aria-label": "Reason to deny it"}),
     )
 
 

@@ -1,7 +1,7 @@
 """What later apps add to registrations, from their `portal` modules."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from prdportal.accounts.actors import Actor
@@ -31,8 +31,20 @@ SUBMISSION_CHECKS: list[Callable[[Sequence[Filing], datetime], Iterable[Problem]
 # Such a version stays pending until `outcomes.confirm_held` finds it free.
 CONFIRMATION_HOLDS: list[Callable[[Sequence[Version], datetime], Mapping[int, str]]] = []
 
+# Like those, but for what else may claim a location. They are asked again when the EDC corrects an account.
+EXCLUSIVITY_CHECKS: list[Callable[[Sequence[Filing], datetime], Iterable[Problem]]] = []
+
 # Each is told, inside the transaction, the IDs of the registrations whose confirmed enrolments changed.
 AFTER_ENROLMENT_CHANGE: list[Callable[[Collection[int], datetime], None]] = []
+
+# Each may shorten the listings of history, before it is checked for exclusivity.
+BEFORE_HISTORY: list[Callable[[Sequence[Filing]], None]] = []
+
+# Each may adjust the enrolments that these locked registrations have just been given, before anyone else is told.
+AFTER_ENROLLING: list[Callable[[Collection[int], datetime], None]] = []
+
+# Each is told that a provider has let these locations go, from that day on.
+AFTER_LETTING_GO: list[Callable[[Registration, Collection[int], date], None]] = []
 
 
 class Panel(NamedTuple):
@@ -43,6 +55,12 @@ class Panel(NamedTuple):
 
 
 PANELS: list[Callable[[Actor, Registration, datetime], Panel | None]] = []
+
+
+def enrolled(registration_ids: Collection[int], now: datetime) -> None:
+    for adjust in AFTER_ENROLLING:
+        adjust(registration_ids, now)
+    enrolments_changed(registration_ids, now)
 
 
 def enrolments_changed(registration_ids: Collection[int], now: datetime) -> None:

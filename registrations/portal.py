@@ -13,6 +13,7 @@ from registrations.models import Registration, Version
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
 from registrations.reviews import kinds as review_kinds
 from registrations.uploads.kind import Registrations
+from registrations.uploads.verifications import Verifications
 
 ENDING_SOON_DAYS = 30
 
@@ -23,6 +24,7 @@ def _takes_part(actor: Actor) -> bool:
 
 sources.SOURCES.extend(search.SOURCES)
 upload_kinds.register(Registrations())
+upload_kinds.register(Verifications())
 review_kinds.register(RegistrationReviews())
 review_kinds.register(ReleaseReviews())
 add_menu(

@@ -8,6 +8,7 @@ from registrations.models import Registration, ReleaseRequest, Version
 from registrations.reviews.kinds import ReviewKind, Round
 from registrations.reviews.models import Review
 from registrations.services import locking, outcomes, releases, submission
+from registrations.services.answers import record_as_filed
 
 
 class RegistrationReviews(ReviewKind):
@@ -30,6 +31,9 @@ class RegistrationReviews(ReviewKind):
                 else:
                     pending.append((version, answers))
         outcomes.settle(actor, pending, now)
+
+    def accepted_in_bulk(self, actor: Actor, reviews: Sequence[Review], now: datetime) -> None:
+        record_as_filed(actor, reviews, now)
 
 
 class ReleaseReviews(ReviewKind):

@@ -6,9 +6,13 @@ from typing import Any
 from django.db.models import Case, Exists, F, Func, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
 
+from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
+from prdportal.accounts.models import AuditEntry
+from prdportal.market.clock import day_end, day_start
 from prdportal.search.words import has_words
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
+from registrations.spans import NO_END, Span
 
 LONGEST_ID = 18
 DRAFT = Version.Status.DRAFT
@@ -46,6 +50,29 @@ def with_change_status(actor: Actor) -> QuerySet[Any]:
 def enrolments(actor: Actor) -> QuerySet[Enrolment]:
     """Confirmed rows, and the days that pending versions hold."""
     return Enrolment.objects.filter(actor.party_to("registration__provider", "registration__edc", "lse"))
+
+
+def days_seen(actor: Actor, registration: Registration) -> Span | None:
+    """Its days in force. For a mere LSE, from its first customer's first day to its last one's last."""
+    if sees_whole(actor, registration):
+        return Span.of(registration.first_date, registration.last_date) if registration.first_date else None
+    runs = (
+        enrolments(actor).filter(registration=registration, confirmed=True).values_list("dates", flat=True).distinct()
+    )
+    spans = [Span.before(dates.lower, dates.upper) for dates in runs]
+    return Span(min(span.first for span in spans), max(span.last for span in spans)) if spans else None
+
+
+def history(actor: Actor, registration: Registration, seen: Span | None) -> QuerySet[AuditEntry]:
+    """An LSE that joins or leaves midway learns nothing from outside `seen`, unless it was a party to it."""
+    entries = audit.trail(actor, registration)
+    if sees_whole(actor, registration) or seen is None:
+        return entries
+    named = listed_locations(actor).filter(version__registration=registration)
+    since = Q() if named.exists() or seen.first == registration.first_date else Q(at__gte=day_start(seen.first))
+    stays = seen.last == (registration.last_date or NO_END) or named.filter(version__status__in=UNSETTLED).exists()
+    during = since & (Q() if stays else Q(at__lt=day_end(seen.last)))
+    return entries.filter(during | Q(audience__isnull=False)) if during else entries
 
 
 def enrolled_on(actor: Actor, day: date) -> QuerySet[Enrolment]:

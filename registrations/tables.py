@@ -41,6 +41,7 @@ class LocationTable(tables.Table):
     last_date = DayColumn(verbose_name="To", order_by="dates__endswith")
     reduction_kw = NumberColumn(verbose_name="Reduction, kW")
     plc_kw = NumberColumn(verbose_name="PLC, kW")
+    mesl_kw = NumberColumn(verbose_name="MESL, kW")
 
     def render_confirmed(self, value: bool) -> str:
         return badge(self.value_confirmed(value))
@@ -55,8 +56,10 @@ class ListedTable(tables.Table):
     lse = tables.Column(accessor="lse__code", verbose_name="LSE")
     reduction_kw = NumberColumn(verbose_name="Reduction, kW")
     plc_kw = NumberColumn(verbose_name="PLC, kW")
+    mesl_kw = NumberColumn(verbose_name="MESL, kW")
     last_date = DayColumn(verbose_name="Leaves after")
-    denied = tables.BooleanColumn(verbose_name="Denied by its LSE", yesno=("Yes", "No"))
+    denied = tables.BooleanColumn(verbose_name="Denied", yesno=("Yes", "No"))
+    denial_reason = tables.Column(verbose_name="The EDC's reason")
 
 
 class ReleaseTable(tables.Table):

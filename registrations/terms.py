@@ -3,8 +3,11 @@
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+from django.db.models import QuerySet
 from django.utils.text import capfirst
 
 from prdportal.market.clock import DAY
@@ -107,6 +110,13 @@ def listing_changes(old: Sequence[Listing], new: Sequence[Listing]) -> list[List
     return [pair for pair in pairs if pair.old != pair.new]
 
 
+def with_terms_of(source: Version) -> Version:
+    fields = [field for field in Version._meta.fields if field.name in TERMS]
+    version = Version(**{field.attname: getattr(source, field.attname) for field in fields})
+    version.suggested_pnode_id = source.pnode_id or source.suggested_pnode_id
+    return version
+
+
 def listings_of(version: Version, *, with_denied: bool = False) -> list[Listing]:
     """The form's own lines."""
     rows = ListedLocation.objects.filter(version=version).order_by("pk")
@@ -117,16 +127,26 @@ def filing_of(version: Version) -> Filing:
     return Filing(version.registration, version, listings_of(version))
 
 
-def standing_listings(versions: Collection[Version], today: date) -> dict[int, list[Listing]]:
-    """By version ID: the locations that each confirmed version has after today, or had when it ran out."""
+def standing_listings(
+    versions: Collection[Version], today: date, rows: QuerySet[Enrolment] | None = None
+) -> dict[int, list[Listing]]:
+    """By version ID: the locations that each confirmed version has after today, or had when it ran out.
+
+    A location that switches supplier is listed with tomorrow's, or with its last where `today` is `date.min`.
+    `rows` narrows the enrolments that count.
+    """
     ends = {version.pk: version.terminate_date for version in versions}
-    rows = Enrolment.objects.filter(version__in=list(ends), confirmed=True).order_by("version", "location", "-dates")
-    latest = rows.distinct("version", "location")
+    rows = (Enrolment.objects.all() if rows is None else rows).filter(version__in=list(ends), confirmed=True)
+    columns = ("version", "dates", "location__account", *LISTED_COLUMNS[1:-1])
     found: dict[int, list[Listing]] = {pk: [] for pk in ends}
-    for pk, dates, *values in latest.values_list("version", "dates", "location__account", *LISTED_COLUMNS[1:-1]):
-        last_date = dates.upper - DAY if dates.upper else None
+    in_order = rows.order_by("version", "location", "dates").values_list(*columns)
+    for (pk, _), pieces in groupby(in_order, itemgetter(0, 2)):
+        *earlier, latest = pieces
+        coming = (piece for piece in earlier if piece[1].upper - DAY > today > date.min)
+        listing = Listing(*next(coming, latest)[2:])
+        last_date = latest[1].upper - DAY if latest[1].upper else None
         if last_date == ends[pk]:
-            found[pk].append(Listing(*values))
+            found[pk].append(listing)
         elif last_date and last_date > today:
-            found[pk].append(Listing(*values)._replace(last_date=last_date))
+            found[pk].append(listing._replace(last_date=last_date))
     return found

@@ -13,6 +13,7 @@ from prdportal.accounts.actors import Actor
 from prdportal.imports.selectors import uploads
 from prdportal.market.clock import INTERVAL
 from prdportal.market.models import Parameter
+from registrations.prd.models import Switch
 from registrations.selectors import enrolled_on, sees_whole
 from settlements.baselines.arithmetic.terms import History
 from settlements.baselines.explanation import BaselineSteps, kwh_or_none
@@ -47,7 +48,15 @@ class Explanation:
         """An LSE that shares a registration could subtract its own load from the total, and so learn another's."""
         if sees_whole(self.actor, self.settlement.registration):
             return True
-        return {reading.meter_id for reading in self._readings} <= self._own_meters
+        return {reading.meter_id for reading in self._readings} <= self._own_meters and not self._reaches_before_switch
+
+    @cached_property
+    def _reaches_before_switch(self) -> bool:
+        """Whether the baseline reads days on which another LSE served one of these customers."""
+        theirs = enrolled_on(self.actor, self.day).filter(registration=self.settlement.registration_id)
+        first = min((reading.date for reading in self._readings), default=self.day)
+        switched = Switch.objects.current().filter(location__in=theirs.values("location"))
+        return switched.filter(effective_date__gt=first, effective_date__lte=self.day).exists()
 
     @cached_property
     def hours(self) -> list[HourLine]:

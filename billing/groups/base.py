@@ -57,15 +57,14 @@ class Group(ABC):
     label: ClassVar[str]
     line_items: ClassVar[Mapping[int, str]]
     """Number and name. Charges are 1xxx and credits 2xxx."""
-    settlement_types: ClassVar[tuple[str, ...]] = ()
-    daily_programs: ClassVar[tuple[str, ...]] = ()
-    """Programs that it bills for each day enrolled, with no settlement."""
     hourly: ClassVar[bool] = True
     weight_unit: ClassVar[str] = "MWh"
     rule: ClassVar[str]
     """How a pool is worked out, for its page."""
     entry_template: ClassVar[str] = "billing/settled_hour.html"
     """Explains an entry that is not a share of the pool."""
+    inputs_template: ClassVar[str] = ""
+    """For a pool's page, where the weights are not load and positions."""
 
     def rule_for(self, scope: str) -> str:
         return self.rule

@@ -20,7 +20,6 @@ class Emergencies(Group):
     name = "emergency"
     label = "Emergency Load Response"
     line_items = {CHARGE: label, CREDIT: label}
-    settlement_types = (Settlement.Type.EMERGENCY,)
     rule = (
         "The hour's emergency credits, with their make-whole, are pooled. The pool is split by each member's increase "
         "in net purchases from day-ahead to real time or, if nobody's rose, by real-time load in all zones."

@@ -19,7 +19,6 @@ class LoadResponseTests(Group):
     name = "test"
     label = "Load Response Test Reduction"
     line_items = {CHARGE: label, CREDIT: label}
-    settlement_types = (Settlement.Type.TEST,)
     rule = (
         "The hour's test credits of all zones are pooled. The pool is split over each member's real-time load "
         "in the zones tested in that hour, and each member's real-time exports."

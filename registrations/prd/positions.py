@@ -11,6 +11,7 @@ from django.db.models.fields.json import KeyTextTransform
 from django.db.models.functions import Cast, Greatest
 
 from prdportal.market.clock import delivery_year, delivery_year_dates
+from registrations.models import Registration
 from registrations.prd.arithmetic.position import Portfolio, Step, Stretch, held, stretches
 from registrations.prd.factors import FactorBook
 from registrations.prd.models import Plan, Tally, Transfer
@@ -26,8 +27,7 @@ def positions(
 ) -> dict[Holder, list[Stretch]]:
     """Of each provider and area with a commitment or a customer on any of these days."""
     book, found = FactorBook(rules), defaultdict(list)
-    for year in range(delivery_year(span.first), delivery_year(span.last) + 1):
-        part = span.shared_with(Span(*delivery_year_dates(year)))
+    for part in by_delivery_year(span):
         for holder, portfolio in portfolios(part, book, providers=providers, area=area).items():
             found[holder] += stretches(portfolio)
     return {
@@ -37,13 +37,17 @@ def positions(
     }
 
 
+def by_delivery_year(span: Span) -> list[Span]:
+    years = range(delivery_year(span.first), delivery_year(span.last) + 1)
+    return [span.shared_with(Span(*delivery_year_dates(year))) for year in years]
+
+
 def portfolios(
     span: Span,
     book: FactorBook,
     *,
     providers: Collection[int] | None = None,
     area: str | None = None,
-    by_registration: bool = False,
 ) -> dict[Holder, Portfolio]:
     """The span lies within one delivery year."""
     committed = commitments(span, providers=providers, area=area)
@@ -54,12 +58,29 @@ def portfolios(
         factors = book.through(code, span)
         bases = sorted({str(basis) for each in factors.values() for basis in each.bases})
         # Only the seasonal rules need to tell one registration from another.
-        apart = by_registration or any(each.is_seasonal for each in factors.values())
+        apart = any(each.is_seasonal for each in factors.values())
         steps = _steps(tallies.filter(area=code), bases, span.first, book, apart)
         for provider_id in {*steps, *(pk for pk, where in committed if where == code)}:
             holder = provider_id, code
             found[holder] = Portfolio(span, steps.get(provider_id, []), committed.get(holder, []), factors)
     return found
+
+
+def registration_stretch(registration: Registration, day: date) -> Stretch | None:
+    """One registration's part of a position, with no commitment. None where it has no location on that day."""
+    span, book = Span(day, day), FactorBook()
+    tallies = tallies_in(span).filter(registration=registration)
+    if not (
+        area := tallies.values_list("area")
+        .annotate(count=Sum("locations"))
+        .filter(count__gt=0)
+        .order_by("area")
+        .first()
+    ):
+        return None
+    factors = book.through(area[0], span)
+    steps = _steps(tallies.filter(area=area[0]), [str(basis) for basis in factors[day].bases], day, book, apart=True)
+    return stretches(Portfolio(span, steps[registration.provider_id], [], factors))[0]
 
 
 def commitments(span: Span, *, providers: Collection[int] | None = None, area: str | None = None) -> Commitments:

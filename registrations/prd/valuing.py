@@ -75,23 +75,23 @@ def measure(
         rows = enrolled().filter(version__in=version_ids)
         rows = rows if location_ids is None else rows.filter(among("location", location_ids))
         names = [str(basis) for basis in bases]
-        for (version_id, lse_id, day), (count, without_winter, *watts) in _changes(rows, bases):
+        for (version_id, lse_id, day), (plc_kw, count, without_winter, *watts) in _changes(rows, bases):
             holder, registration_id = owners[version_id]
-            by_basis = dict(zip(names, watts, strict=True))
-            steps[holder].append(Step(day, registration_id, lse_id, count, without_winter, by_basis))
+            by_basis = dict(zip(names, map(int, watts), strict=True))
+            steps[holder].append(Step(day, registration_id, lse_id, count, without_winter, by_basis, plc_kw))
     return steps
 
 
-def _changes(rows: QuerySet[Enrolment], bases: Sequence[Basis]) -> Iterator[tuple[tuple[int, int, date], list[int]]]:
+def _changes(rows: QuerySet[Enrolment], bases: Sequence[Basis]) -> Iterator[tuple[tuple[int, int, date], list[Any]]]:
     sums = {f"watts{index}": Sum(nominal_w(basis)) for index, basis in enumerate(bases)}
     runs = rows.values_list("version", "lse", "dates").annotate(
-        count=Count("*"), without_winter=Count("pk", filter=WITHOUT_WINTER), **sums
+        plc=Sum("plc_kw"), count=Count("*"), without_winter=Count("pk", filter=WITHOUT_WINTER), **sums
     )
-    changes: dict[tuple[int, int, date], list[int]] = defaultdict(lambda: [0] * (2 + len(bases)))
+    changes: dict[tuple[int, int, date], list[Any]] = defaultdict(lambda: [0] * (3 + len(bases)))
     for version_id, lse_id, dates, *figures in runs:
         for day, sign in ((dates.lower, 1), (dates.upper, -1)):
             for index, figure in enumerate(figures if day else ()):
-                changes[version_id, lse_id, day][index] += sign * int(figure)
+                changes[version_id, lse_id, day][index] += sign * figure
     return ((key, figures) for key, figures in sorted(changes.items()) if any(figures))
 
 

@@ -52,6 +52,10 @@ class ReviewKind(ABC):
     def advance(self, actor: Actor, rounds: Sequence[Round], now: datetime) -> None:
         """Move each locked subject on, if its answers now settle it. It is called with up to a batch at once."""
 
+    def accepted_in_bulk(self, actor: Actor, reviews: Sequence[Review], now: datetime) -> None:
+        """Record what accepting without opening the review's own page is taken to say."""
+        return
+
 
 KINDS: dict[str, ReviewKind] = {}
 

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db.models import F, QuerySet
 
 from prdportal.accounts.actors import Actor
@@ -17,6 +19,11 @@ def asked_of(actor: Actor) -> QuerySet[Review]:
 
 def queue(actor: Actor) -> QuerySet[Review]:
     return asked_of(actor).filter(status=Review.Status.OPEN)
+
+
+def answerable(actor: Actor, now: datetime) -> QuerySet[Review]:
+    """One past its deadline counts as accepted, even before the timer has closed it."""
+    return queue(actor).exclude(deadline_at__lte=now)
 
 
 def reviews_of(actor: Actor, kind: str, subject_id: int) -> QuerySet[Review]:

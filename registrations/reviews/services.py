@@ -66,6 +66,14 @@ def accept_reviews(actor: Actor, reviews: Sequence[Review], *, now: datetime, no
 
 
 @transaction.atomic
+def accept_in_bulk(actor: Actor, reviews: Sequence[Review], *, now: datetime, note: str = "") -> None:
+    """As filed: the reviewer confirms what each form says."""
+    accept_reviews(actor, reviews, note=note, now=now)
+    for name in sorted({review.kind for review in reviews}):
+        KINDS[name].accepted_in_bulk(actor, [review for review in reviews if review.kind == name], now)
+
+
+@transaction.atomic
 def deny_reviews(actor: Actor, reviews: Sequence[Review], *, reason: str, now: datetime) -> None:
     if not reason.strip():
         raise Refusal("Give a reason, so that the provider can put it right.", "reason")

@@ -59,7 +59,7 @@ class Queue(ListPage):
         refuse_any(Problem(str(message)) for errors in form.errors.values() for message in errors)
         chosen, reason = list(form.cleaned_data["reviews"]), form.cleaned_data["reason"]
         if form.cleaned_data["answer"] == "accept":
-            services.accept_reviews(self.actor, chosen, note=reason, now=self.now)
+            services.accept_in_bulk(self.actor, chosen, note=reason, now=self.now)
             return f"Accepted {counted(len(chosen), 'review')}."
         services.deny_reviews(self.actor, chosen, reason=reason, now=self.now)
         return f"Denied {counted(len(chosen), 'review')}."

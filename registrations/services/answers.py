@@ -1,6 +1,6 @@
 """A reviewer's answer to one registration. Plain answers to many go straight to `reviews.services`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
@@ -12,17 +12,16 @@ from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
-from prdportal.market.clock import DAY, operating_day
 from prdportal.market.models import Pnode
+from prdportal.wording import counted
 from registrations import terms
-from registrations.filings import Filing, Listing
 from registrations.models import Statement, Version
 from registrations.reviews.models import Review
 from registrations.reviews.services import accept_reviews, deny_reviews
-from registrations.services import checks, enrolments, exclusivity
-from registrations.services.filing import add_unknown_pnodes, store_listings
-from registrations.services.history import repeated_accounts
+from registrations.services import checks, verification
+from registrations.services.filing import add_unknown_pnodes
 from registrations.services.locking import KIND, lock
+from registrations.services.verification import LocationCorrection
 
 LARGEST_PNODE_ID = 2**63 - 1
 
@@ -32,11 +31,6 @@ class Findings(NamedTuple):
 
     in_alm: bool
     under_other_contract: bool
-
-
-class LocationCorrection(NamedTuple):
-    account: str
-    plc_kw: Decimal | None
 
 
 @dataclass(frozen=True)
@@ -81,8 +75,8 @@ def deny(actor: Actor, review: Review, *, reason: str, now: datetime, findings: 
 
 
 @transaction.atomic
-def correct(actor: Actor, review: Review, corrections: Corrections, *, now: datetime) -> None:
-    """The EDC puts its own figures on the pending version, while its review is open."""
+def correct(actor: Actor, review: Review, corrections: Corrections, *, now: datetime) -> int:
+    """The EDC puts its figures on the pending version, while its review is open. Returns how many lines changed."""
     actor.require_acting_for(review.reviewer_id, "the organization that was asked")
     if review.kind != KIND or not is_edc_review(review):
         raise NotAllowed("Only the EDC can correct these figures.")
@@ -95,14 +89,18 @@ def correct(actor: Actor, review: Review, corrections: Corrections, *, now: date
     add_unknown_pnodes([version.pnode_id])
     version.save(update_fields=["pnode", "loss_factor"])
     changes: dict[str, Any] = {label: (old, new) for label, old, new in terms.term_changes(before, version)}
-    changes |= _correct_locations(actor, version, corrections.locations, now)
+    corrected = verification.correct_locations(actor, version, corrections.locations, now)
+    changes |= verification.described(corrected)
     if changes:
         audience = (registration.provider_id, registration.edc_id)
         audit.record(
             actor, registration, f"Corrected version {version.number}", now, changes=changes, audience=audience
         )
-        text = f"The EDC set its own figures on registration {registration.pk}."
-        notices.send(registration.provider_id, text, registration.get_absolute_url(), now)
+        denied = sum(bool(new.denial_reason and not old.denial_reason) for old, new in corrected)
+        also = f", and denied {counted(denied, 'location')}" if denied else ""
+        text = f"The EDC set its own figures on registration {registration.pk}{also}."
+        notices.send(registration.provider_id, text, version.get_absolute_url(), now)
+    return len(corrected)
 
 
 def _bad_figures(version: Version) -> Iterator[Problem]:
@@ -119,50 +117,42 @@ def _bad_figures(version: Version) -> Iterator[Problem]:
         yield Problem(f"Pnode {version.pnode_id} is in zone {home[0]}, not {zone}.", "pnode_id")
 
 
-def _correct_locations(
-    actor: Actor, version: Version, corrections: Mapping[str, LocationCorrection], now: datetime
-) -> dict[str, tuple[Any, Any]]:
-    registration, tomorrow = version.registration, operating_day(now) + DAY
-    corrected: dict[Listing, Listing] = {}
-    for old in terms.listings_of(version) if corrections else ():
-        if (fix := corrections.get(old.account)) and (fix.account.strip(), fix.plc_kw) != (old.account, old.plc_kw):
-            corrected[old] = old._replace(account=fix.account.strip(), plc_kw=fix.plc_kw)
-    if not corrected:
-        return {}
-    everyone = [corrected.get(old, old) for old in terms.listings_of(version, with_denied=True)]
-    filing = Filing(registration, version, list(corrected.values()))
-    exclusivity.lock_accounts([registration.edc_id])
-    refuse_any(
-        [
-            *(
-                Problem(f"Account {old.account}: {text}")
-                for old, new in corrected.items()
-                for _, text in checks.malformed_listing(new)
-            ),
-            *repeated_accounts(Filing(registration, version, everyone)),
-            *exclusivity.clashes(actor, exclusivity.claims_of([filing], tomorrow)),
-        ]
-    )
-    accounts = [old.account for old in corrected]
-    version.listed.filter(account__in=accounts).delete()
-    enrolments.holds_of([version]).filter(location__account__in=accounts).delete()
-    store_listings([filing])
-    enrolments.hold([filing], tomorrow)
-    return {
-        f"{what} of {old.customer_name} ({old.account})": (was, value)
-        for old, new in corrected.items()
-        for what, was, value in [("account", old.account, new.account), ("PLC in kW", old.plc_kw, new.plc_kw)]
-        if was != value
-    }
+def record_as_filed(actor: Actor, reviews: Sequence[Review], now: datetime) -> None:
+    """Accepting many at once confirms each form's answer on ALM, and that there is no other contract."""
+    asked = {(review.subject_id, review.round): review for review in reviews if review.role != Role.PJM}
+    versions = Version.objects.filter(registration__in={pk for pk, _ in asked}).select_related("registration")
+    stated = [
+        (review, version, Findings(bool(version.in_alm), under_other_contract=False))
+        for version in versions
+        for number in version.rounds
+        if (review := asked.get((version.registration_id, number)))
+    ]
+    _store(actor, stated, now)
 
 
 def _record(actor: Actor, review: Review, findings: Findings | None, now: datetime) -> None:
-    if findings is None:
-        return
-    version = version_reviewed(review)
-    Statement.objects.update_or_create(version=version, reviewer_id=review.reviewer_id, defaults=findings._asdict())
-    changes = {"in ALM": (None, findings.in_alm), "under another contract": (None, findings.under_other_contract)}
-    audience = (review.provider_id, review.reviewer_id)
-    audit.record(
-        actor, version.registration, "Stated what it knows of the customer", now, changes=changes, audience=audience
+    if findings is not None:
+        _store(actor, [(review, version_reviewed(review), findings)], now)
+
+
+def _store(actor: Actor, stated: Sequence[tuple[Review, Version, Findings]], now: datetime) -> None:
+    Statement.objects.bulk_create(
+        [
+            Statement(version=version, reviewer_id=review.reviewer_id, **said._asdict())
+            for review, version, said in stated
+        ],
+        update_conflicts=True,
+        unique_fields=["version", "reviewer"],
+        update_fields=list(Findings._fields),
+    )
+    audit.record_all(
+        audit.entry(
+            actor,
+            version.registration,
+            "Stated what it knows of the customer",
+            now,
+            changes={"in ALM": (None, said.in_alm), "under another contract": (None, said.under_other_contract)},
+            audience=(review.provider_id, review.reviewer_id),
+        )
+        for review, version, said in stated
     )

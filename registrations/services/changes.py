@@ -1,15 +1,21 @@
-"""Extending and terminating a confirmed registration."""
+"""Extending and terminating a confirmed registration, and ending some of its locations."""
 
+from collections import Counter
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 
 from django.db import transaction
+from django.db.models import Count
+from django.urls import reverse
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem, Refusal
 from prdportal.market.clock import DAY, operating_day
+from prdportal.wording import counted
 from registrations import hooks
-from registrations.models import Registration, Version
+from registrations.lookups import among
+from registrations.models import ListedLocation, Location, Registration, Version
 from registrations.services import drafts, enrolments, submission
 from registrations.services.checks import DATE_RANGE
 from registrations.services.locking import UNDER_REVIEW, latest_version, lock_for_provider, save_revised
@@ -70,6 +76,58 @@ def terminate(
     text = f"{registration} is terminated: it is not in force after {last_date}."
     notices.send_all(notices.notice(pk, text, registration.get_absolute_url(), now) for pk in told)
     hooks.enrolments_changed([registration.pk], now)
+
+
+def end_locations(
+    actor: Actor, registration: Registration, leaving: Mapping[date, Collection[int]], *, now: datetime
+) -> None:
+    """`leaving` holds location IDs by their first day out. The caller has locked the registration."""
+    losses = Counter[int]()
+    for day, location_ids in leaving.items():
+        theirs = registration.enrolments.filter(among("location", location_ids), dates__overlap=(day, None))
+        losses.update(dict(theirs.values_list("lse").annotate(Count("location", distinct=True))))
+        take_out(actor, registration, location_ids, day, now)
+    count = counted(sum(map(len, leaving.values())), "location")
+    when = f"after {min(leaving) - DAY}" if len(leaving) == 1 else f"from {min(leaving) - DAY} to {max(leaving) - DAY}"
+    audit.record(
+        actor, registration, f"Ended {count} {when}", now, audience=(registration.provider_id, registration.edc_id)
+    )
+    notices.send_all(
+        notices.notice(
+            pk,
+            f"No longer in registration {registration.pk}: {counted(lost, 'customer')} of yours.",
+            reverse("registrations:locations"),
+            now,
+        )
+        for pk, lost in losses.items()
+        if pk != registration.provider_id
+    )
+    after_taking_out(registration, now)
+
+
+def take_out(actor: Actor, registration: Registration, location_ids: Collection[int], day: date, now: datetime) -> None:
+    """From `day` on, from its enrolments and from any change in progress. Finish with `after_taking_out`."""
+    enrolments.end_before(registration.enrolments.filter(among("location", location_ids)), day)
+    accounts = Location.objects.filter(among("pk", location_ids)).values("account")
+    unconfirmed = registration.versions.exclude(status=Version.Status.CONFIRMED)
+    listed = ListedLocation.objects.filter(version__in=list(unconfirmed), account__in=accounts)
+    listed.exclude(last_date__lt=day).update(last_date=day - DAY)
+    save_revised(registration)
+    latest = latest_version(registration)
+    earliest = max(latest.effective_date, operating_day(now) + DAY)
+    if (
+        latest.status in UNDER_REVIEW
+        and not latest.listed.filter(denied=False).exclude(last_date__lt=earliest).exists()
+    ):
+        submission.take_back(actor, latest, now)
+    for react in hooks.AFTER_LETTING_GO:
+        react(registration, location_ids, day)
+
+
+def after_taking_out(registration: Registration, now: datetime) -> None:
+    if registration.status in (Status.CONFIRMED, Status.TERMINATED):
+        enrolments.refresh_dates([registration.pk])
+        hooks.enrolments_changed([registration.pk], now)
 
 
 def _bad_last_date(registration: Registration, last_date: date, today: date) -> str:

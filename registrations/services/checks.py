@@ -1,6 +1,6 @@
 """What a registration must meet to be submitted. The form and the upload both come here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -45,7 +45,8 @@ def problems(actor: Actor, filings: Sequence[Filing], now: datetime) -> list[Pro
         found += [filing.problem(message, field) for field, message in findings]
         found += [*impossibilities(filing), *_locations(filing, market, tomorrow)]
     found += exclusivity.clashes(actor, exclusivity.claims_of(filings, tomorrow))
-    return found + [problem for check in hooks.SUBMISSION_CHECKS for problem in check(filings, now)]
+    added = (*hooks.EXCLUSIVITY_CHECKS, *hooks.SUBMISSION_CHECKS)
+    return found + [problem for check in added for problem in check(filings, now)]
 
 
 class Market:
@@ -95,8 +96,22 @@ def malformed_terms(version: Version) -> Iterator[Finding]:
 def malformed_listing(listing: Listing) -> Iterator[Finding]:
     if not listing.account.strip():
         yield "account", "Give the EDC account number."
-    for name in ("account", "customer_name", *FIGURES):
-        yield from _malformed(ListedLocation, name, getattr(listing, name))
+    for name, fits in _PLAINLY_FITS.items():
+        if (value := getattr(listing, name)) is not None and not fits(value):
+            yield from _malformed(ListedLocation, name, value)
+
+
+def _plainly_fits(field: Any) -> Callable[[Any], bool]:
+    """Spares a hundred thousand good values the cost of Django's validators."""
+    if field.max_length:
+        return lambda text: len(text) <= field.max_length
+    limit = 10 ** (field.max_digits - field.decimal_places)
+    return lambda value: 0 <= value < limit and value == round(value, field.decimal_places)
+
+
+_PLAINLY_FITS = {
+    name: _plainly_fits(ListedLocation._meta.get_field(name)) for name in ("account", "customer_name", *FIGURES)
+}
 
 
 def loss_factor_findings(loss_factor: Decimal) -> Iterator[Finding]:

@@ -159,7 +159,7 @@ def revise(
         raise Refusal("A terminated registration cannot be changed. Copy it to register the customers again.")
     assert current
     source = latest if latest.status == Version.Status.DENIED and not afresh else current
-    draft = _with_terms_of(source)
+    draft = terms.with_terms_of(source)
     draft.registration, draft.number = registration, latest.number + 1
     draft.amends = current if current.status == Version.Status.CONFIRMED else None
     draft.save()
@@ -175,7 +175,7 @@ def copy(actor: Actor, registration: Registration, *, now: datetime, with_locati
     original = lock_for_provider(actor, registration, now, None)
     source, tomorrow = original.current, operating_day(now) + DAY
     assert source
-    draft = _with_terms_of(source)
+    draft = terms.with_terms_of(source)
     draft.name = ""
     follows = original.last_date + DAY if with_locations and original.last_date else source.effective_date
     draft.effective_date = max(follows, tomorrow)
@@ -189,13 +189,6 @@ def copy(actor: Actor, registration: Registration, *, now: datetime, with_locati
         attach_permit(actor, new, file_name=permit.file_name, content=bytes(permit.content), now=now)
     _note(actor, new, f"Copied from registration {original.pk}", now)
     return new
-
-
-def _with_terms_of(source: Version) -> Version:
-    fields = [field for field in Version._meta.fields if field.name in terms.TERMS]
-    version = Version(**{field.attname: getattr(source, field.attname) for field in fields})
-    version.suggested_pnode_id = source.pnode_id or source.suggested_pnode_id
-    return version
 
 
 def _listings_to_reuse(source: Version, now: datetime, copied: Registration | None = None) -> list[Listing]:

@@ -22,6 +22,8 @@ HARMLESS_MINUTES_TO_REDUCE = 30
 def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
     """Each is in force from its effective date, keeps the ID it was given, and is reviewed by nobody."""
     exclusivity.lock_accounts(filing.registration.edc_id for filing in filings)
+    for shorten in hooks.BEFORE_HISTORY:
+        shorten(filings)
     claims = exclusivity.claims_of(filings)
     impossible = [problem for filing in filings for problem in impossibilities(filing)]
     impossible += [problem for filing in filings for problem in _prd_figures(filing)]
@@ -33,7 +35,7 @@ def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
     store_new(filings, now)
     enrol(claims, exclusivity.ensure_locations(claim.account for claim in claims), confirmed=True)
     audit.record_all(audit.entry(SYSTEM, filing.registration, "Loaded as confirmed", now) for filing in filings)
-    hooks.enrolments_changed([filing.registration.pk for filing in filings], now)
+    hooks.enrolled([filing.registration.pk for filing in filings], now)
 
 
 def impossibilities(filing: Filing) -> Iterator[Problem]:

@@ -1,16 +1,18 @@
 """What the answers to a registration's reviews lead to. Everything here works on many locked registrations at once."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
 from django.db.models import Count, F, Min, OuterRef, Subquery
+from django.urls import reverse
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.models import Role
 from prdportal.market.clock import DAY, operating_day
+from prdportal.wording import counted
 from registrations import hooks, terms
 from registrations.models import Enrolment, ListedLocation, Registration, Version
 from registrations.reviews.kinds import Round
@@ -57,6 +59,7 @@ def confirm(confirmations: Sequence[Confirmation], now: datetime) -> None:
         Version.objects.filter(pk__in=ids).update(status=Version.Status.CONFIRMED, confirmed_at=at, in_force_date=day)
     versions = [confirmation.version for confirmation in confirmations]
     spared = _spared_by_denial(versions)
+    served = _served(versions)
     enrolments.put_in_force(versions)
     Enrolment.objects.bulk_create(spared, batch_size=2000)
     registration_ids = [version.registration_id for version in versions]
@@ -68,7 +71,8 @@ def confirm(confirmations: Sequence[Confirmation], now: datetime) -> None:
         for version, at, _ in confirmations
     )
     notices.send_all(_notice(version, _in_force(version), now) for version in versions)
-    hooks.enrolments_changed(registration_ids, now)
+    hooks.enrolled(registration_ids, now)
+    _tell_dropped(versions, served - _served(versions), now)
 
 
 def confirm_held(registration_ids: Collection[int], now: datetime) -> None:
@@ -117,6 +121,34 @@ def announce(actor: Actor, versions: Iterable[Version], what: str, now: datetime
         audit.entry(actor, version.registration, f"Version {version.number} {what}", now) for version in versions
     )
     notices.send_all(_notice(version, what, now) for version in versions)
+
+
+def _served(versions: Sequence[Version]) -> set[tuple[int, int, int]]:
+    """The registration, LSE and location of what these amendments' registrations have from their first day on."""
+    by_date = defaultdict(list)
+    for version in versions:
+        if version.amends_id:
+            by_date[version.in_force_date].append(version.registration_id)
+    found: set[tuple[int, int, int]] = set()
+    for day, registration_ids in by_date.items():
+        rows = Enrolment.objects.filter(registration__in=registration_ids, confirmed=True, dates__overlap=(day, None))
+        found.update(rows.values_list("registration", "lse", "location"))
+    return found
+
+
+def _tell_dropped(versions: Sequence[Version], dropped: Iterable[tuple[int, int, int]], now: datetime) -> None:
+    """An LSE whose customers a change removes is not asked to review it, so it would not otherwise know."""
+    by_id = {version.registration_id: version for version in versions}
+    notices.send_all(
+        notices.notice(
+            lse_id,
+            f"From {by_id[pk].in_force_date}, registration {pk} no longer has {counted(count, 'customer')} of yours.",
+            reverse("registrations:locations"),
+            now,
+        )
+        for (pk, lse_id), count in Counter(row[:2] for row in dropped).items()
+        if lse_id != by_id[pk].registration.provider_id
+    )
 
 
 def _notice(version: Version, what: str, now: datetime) -> notices.Notice:

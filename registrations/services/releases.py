@@ -10,13 +10,12 @@ from prdportal.accounts.models import Organization, Role
 from prdportal.accounts.selectors import operator
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any, require_revision
 from prdportal.market.clock import DAY, operating_day
-from registrations import hooks
-from registrations.models import Enrolment, ListedLocation, Registration, ReleaseRequest, Version
+from registrations.models import Enrolment, ReleaseRequest
 from registrations.reviews.kinds import Round
 from registrations.reviews.services import Ask, cancel_reviews, open_reviews
-from registrations.services import enrolments, exclusivity, submission
+from registrations.services import changes, exclusivity
 from registrations.services.checks import DATE_RANGE
-from registrations.services.locking import UNDER_REVIEW, latest_version, lock, save_revised
+from registrations.services.locking import lock
 
 KIND = "release"
 HOLDER_ROUND, PJM_ROUND = 1, 2
@@ -128,23 +127,10 @@ def _end_enrolment(actor: Actor, request: ReleaseRequest, now: datetime) -> None
     registration, last_date = lock(request.held_by_id, now), request.free_date - DAY
     theirs = registration.enrolments.filter(location=request.location_id)
     audience = {registration.provider_id, registration.edc_id, *theirs.values_list("lse", flat=True)}
-    enrolments.end_before(theirs, request.free_date)
-    listed = ListedLocation.objects.filter(version__registration=registration, account=request.location.account)
-    unconfirmed = listed.exclude(version__status=Version.Status.CONFIRMED)
-    unconfirmed.exclude(last_date__lte=last_date).update(last_date=last_date)
-    save_revised(registration)
     action = f"Released account {request.location} after {last_date}"[:80]
     audit.record(actor, registration, action, now, audience=audience)
-    latest = latest_version(registration)
-    earliest = max(latest.effective_date, operating_day(now) + DAY)
-    if (
-        latest.status in UNDER_REVIEW
-        and not latest.listed.filter(denied=False).exclude(last_date__lt=earliest).exists()
-    ):
-        submission.take_back(actor, latest, now)
-    if registration.status in (Registration.Status.CONFIRMED, Registration.Status.TERMINATED):
-        enrolments.refresh_dates([registration.pk])
-        hooks.enrolments_changed([registration.pk], now)
+    changes.take_out(actor, registration, [request.location_id], request.free_date, now)
+    changes.after_taking_out(registration, now)
 
 
 def _lock_for_asker(actor: Actor, request: ReleaseRequest, revision: int | None) -> ReleaseRequest:

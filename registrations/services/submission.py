@@ -14,7 +14,7 @@ from prdportal.errors import NotAllowed, Refusal, refuse_any
 from prdportal.market.clock import DAY, operating_day
 from prdportal.market.selectors import parameter_book
 from registrations import terms
-from registrations.filings import Filing
+from registrations.filings import LISTED_COLUMNS, Filing, Listing
 from registrations.models import Registration, Version
 from registrations.reviews.kinds import Round
 from registrations.reviews.models import Review
@@ -121,6 +121,8 @@ def dispute(
         raise Refusal("Only a denial can be disputed, and not one that PJM has upheld.")
     if not reason.strip():
         raise Refusal("Say why the denial is wrong.", "reason")
+    if version.status == Status.CONFIRMED:
+        version = _with_denied_locations(registration, version, now)
     filing = Filing(registration, version, terms.listings_of(version, with_denied=True))
     _check(actor, [filing], now)
     version.status, version.dispute_reason = Status.DISPUTED, reason.strip()
@@ -134,8 +136,30 @@ def dispute(
 
 
 def may_dispute(registration: Registration, version: Version) -> bool:
-    terminated = registration.status == Registration.Status.TERMINATED
-    return version.status == Status.DENIED and not version.denial_upheld and not terminated
+    """`version` is its latest: a denied one, or one that was confirmed without some locations."""
+    if registration.status == Registration.Status.TERMINATED or version.denial_upheld:
+        return False
+    return version.status == Status.DENIED or (
+        version.status == Status.CONFIRMED and version.listed.filter(denied=True).exists()
+    )
+
+
+def _with_denied_locations(registration: Registration, confirmed: Version, now: datetime) -> Version:
+    """A confirmed version never changes, so its denied locations go to PJM as an amendment that restores them."""
+    version = terms.with_terms_of(confirmed)
+    version.registration, version.amends, version.number, version.submitted_at = (
+        registration,
+        confirmed,
+        confirmed.number + 1,
+        now,
+    )
+    version.save()
+    version.permits.set(confirmed.permits.values_list("pk", flat=True))
+    standing = terms.standing_listings([confirmed], operating_day(now))[confirmed.pk]
+    denied = [Listing(*row) for row in confirmed.listed.filter(denied=True).values_list(*LISTED_COLUMNS)]
+    listings = {listing.account: listing for listing in (*standing, *denied)}
+    store_listings([Filing(registration, version, list(listings.values()))])
+    return version
 
 
 def settle_dispute(version: Version, answer: Round, now: datetime) -> None:
@@ -145,13 +169,16 @@ def settle_dispute(version: Version, answer: Round, now: datetime) -> None:
     answers = list(earlier.exclude(topic=DISPUTE_TOPIC).order_by("round").values_list("reviewer", "status"))
     verdict = f"PJM {'upheld' if upheld else 'overturned'} your denial of registration {registration.pk}."
     deniers = {reviewer_id for reviewer_id, status in answers if status == Review.Status.DENIED}
+    if version.amends and not answers:
+        struck = version.amends.listed.filter(denied=True).values_list("lse", "denial_reason").distinct()
+        deniers = {registration.edc_id if by_edc else lse_id for lse_id, by_edc in struck}
     notices.send_all(notices.notice(pk, verdict, registration.get_absolute_url(), now) for pk in deniers)
     outcomes.announce(SYSTEM, [version], f"had its denial {'upheld' if upheld else 'overturned'} by PJM", now)
     if upheld:
         Version.objects.filter(pk=version.pk).update(denial_upheld=True)
         outcomes.close([version], Status.DENIED, now)
         return
-    version.listed.update(denied=False)
+    version.listed.update(denied=False, denial_reason="")
     version.status = Status.PENDING
     version.rounds.append(registration.revision)
     version.save()

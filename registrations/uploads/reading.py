@@ -79,12 +79,12 @@ class Reader:
         first, known_problems = rows[0], len(self.problems)
         terms = {field: _or_default(first, name) for name, field in columns.TERM_FIELDS.items()}
         zone = self.zones[first["zone"]]
-        terms["sub_zone_id"] = self._sub_zone(actor, first, zone)
+        terms["sub_zone_id"] = self.sub_zone(actor, first, zone)
         registration = Registration(
             pk=self._kept_id(first) if actor.is_system else None,
             program=first["program"],
             provider_id=self._provider(actor, first),
-            edc_id=self._member(first, "edc"),
+            edc_id=self.member(first, "edc"),
             zone_id=zone.parent_id or zone.code,
         )
         usable = len(self.problems) == known_problems
@@ -94,12 +94,12 @@ class Reader:
         return Filing(registration, Version(**terms), listings) if usable and listings else None
 
     def listing(self, row: Row, last_date: Any = None) -> Listing | None:
-        if not (lse_id := self._member(row, "lse")):
+        if not (lse_id := self.member(row, "lse")):
             return None
         figures = [row[name] for name in FIGURES]
         return Listing._make([row["account"], row["customer_name"] or "", lse_id, *figures, last_date, row.number])
 
-    def _member(self, row: Row, column: str) -> Any:
+    def member(self, row: Row, column: str) -> Any:
         code = row[column] or ""
         if code not in self.members:
             if code not in self._hints:
@@ -110,7 +110,7 @@ class Reader:
 
     def _provider(self, actor: Actor, row: Row) -> Any:
         if actor.organization is None:
-            return self._member(row, "provider")
+            return self.member(row, "provider")
         if row["provider"] not in (None, actor.organization.code.upper()):
             message = f"You can register customers only for {actor.organization.code}. Give that code, or none."
             self.problems.append(row.problem(message, "provider"))
@@ -125,7 +125,7 @@ class Reader:
             self.problems.append(row.problem(message, "registration_id"))
         return pk
 
-    def _sub_zone(self, actor: Actor, row: Row, zone: Zone) -> str | None:
+    def sub_zone(self, actor: Actor, row: Row, zone: Zone) -> str | None:
         """A market folder has no table of sub-zones, so naming one there adds it."""
         code, parent = row["sub_zone"] or zone.code, zone.parent_id or zone.code
         if code == parent:

@@ -28,7 +28,7 @@ def stored_filings(actor: Actor, registrations: QuerySet[Registration]) -> Itera
         seen = selectors.versions(actor).filter(registration__in=[registration.pk for registration in batch])
         ranked = sorted(seen, key=lambda version: (version.pk in current, version.number))
         versions = {version.registration_id: version for version in ranked}
-        listings = _listings(list(versions.values()))
+        listings = _listings(actor, list(versions.values()))
         for registration in batch:
             version = versions[registration.pk]
             version.pnode_id = version.pnode_id or (None if version.confirmed_at else version.suggested_pnode_id)
@@ -61,8 +61,8 @@ def export_rows(actor: Actor, registrations: QuerySet[Registration]) -> Iterator
             yield [value.normalize() if isinstance(value := values[name], Decimal) else value for name in names]
 
 
-def _listings(versions: Sequence[Version]) -> dict[int, list[Listing]]:
-    found = defaultdict(list, terms.standing_listings(versions, date.min))
+def _listings(actor: Actor, versions: Sequence[Version]) -> dict[int, list[Listing]]:
+    found = defaultdict(list, terms.standing_listings(versions, date.min, selectors.enrolments(actor)))
     unenrolled = [version.pk for version in versions if not found[version.pk]]
     for pk, *values in (
         ListedLocation.objects.filter(version__in=unenrolled).order_by("pk").values_list("version", *LISTED_COLUMNS)

@@ -11,6 +11,7 @@ from django_tables2 import RequestConfig
 
 from prdportal.accounts.actors import Actor
 from prdportal.market.clock import operating_day
+from prdportal.templatetags.portal import MOST_AUDIT_ENTRIES
 from prdportal.web import exports
 from prdportal.web.pages import Link, ListPage, Page
 from registrations import filters, hooks, selectors, tables
@@ -20,6 +21,7 @@ from registrations.reviews.selectors import reviews_of
 from registrations.reviews.services import accept_overdue
 from registrations.services.locking import IN_PROGRESS, KIND, UNDER_REVIEW
 from registrations.services.submission import may_dispute
+from registrations.spans import NO_END
 from registrations.uploads.writing import export_rows
 from registrations.views import summaries
 
@@ -127,7 +129,7 @@ class RegistrationPage(Page):
         elif registration.status in (Status.DENIED, Status.WITHDRAWN):
             yield "Correct and resubmit", "revise", True
         if may_dispute(registration, latest):
-            yield "Dispute", "dispute"
+            yield "Dispute the denied locations" if latest.status == Version.Status.CONFIRMED else "Dispute", "dispute"
         if confirmed and latest.status not in IN_PROGRESS:
             yield "Amend", "revise"
             if registration.current.terminate_date:
@@ -143,7 +145,12 @@ class RegistrationPage(Page):
         enrolled = enrolment_rows(actor).filter(registration=registration)
         in_force = enrolled.filter(confirmed=True, dates__contains=today)
         latest, locations = self.versions[0], summaries.locations(actor, shown)
+        seen = selectors.days_seen(actor, registration)
         return summaries.of_version(actor, shown) | {
+            "first_date": seen and seen.first,
+            "last_date": seen.last if seen and seen.last != NO_END else None,
+            "entries": selectors.history(actor, registration, seen)[:MOST_AUDIT_ENTRIES],
+            "most": MOST_AUDIT_ENTRIES,
             "versions": self.versions,
             "change": latest if latest != shown and latest.status in selectors.UNSETTLED else None,
             "today_total": in_force.aggregate(count=Count("pk"), kw=Sum("reduction_kw")),

@@ -6,20 +6,23 @@ from typing import Any
 
 from django.core.paginator import Paginator
 from django.db.models import QuerySet
+from django.http import HttpRequest
 from django.urls import reverse
 
 from prdportal.accounts.models import Role
 from prdportal.errors import Refusal
 from prdportal.market.clock import operating_day
 from prdportal.market.selectors import business_calendar
+from prdportal.web import exports
 from prdportal.web.pages import ROWS_PER_PAGE, ActionPage, Link
 from registrations import forms
 from registrations.models import Version
 from registrations.reviews.models import Review
-from registrations.reviews.selectors import asked_of, reviews_of
+from registrations.reviews.selectors import answerable, asked_of, reviews_of
 from registrations.services import answers
 from registrations.services.locking import KIND
 from registrations.services.submission import DISPUTE_TOPIC
+from registrations.uploads.verifications import worksheet
 from registrations.views import summaries
 
 
@@ -35,8 +38,7 @@ class ReviewPage(ActionPage):
 
     @cached_property
     def may_answer(self) -> bool:
-        overdue = self.record.deadline_at and self.record.deadline_at <= self.now
-        return self.actor.can_act and self.record.status == Review.Status.OPEN and not overdue
+        return self.actor.can_act and answerable(self.actor, self.now).filter(pk=self.record.pk).exists()
 
     @cached_property
     def changes(self) -> dict[str, Any]:
@@ -53,9 +55,20 @@ class ReviewPage(ActionPage):
     @cached_property
     def corrections(self) -> Any:
         initial = [
-            {"listed_as": row.account, "account": row.account, "plc_kw": forms.plain(row.plc_kw)} for row in self.page
+            {
+                "listed_as": row.account,
+                "account": row.account,
+                "plc_kw": forms.plain(row.plc_kw),
+                "denial_reason": row.denial_reason,
+            }
+            for row in self.page
         ]
         return forms.LocationCorrections(self.request.POST or None, initial=initial, prefix="location")
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if (file_format := request.GET.get("export")) and answers.is_edc_review(self.record):
+            return exports.download(f"registration-{self.record.subject_id}", file_format, worksheet(self.version))
+        return super().get(request, *args, **kwargs)
 
     def get_title(self) -> str:
         return self.record.title
@@ -123,5 +136,8 @@ class ReviewPage(ActionPage):
         if sent and not self.corrections.is_valid():
             raise Refusal("Put right the account numbers and PLCs that are marked above.")
         rows = filter(None, self.corrections.cleaned_data) if sent else ()
-        locations = {row["listed_as"]: answers.LocationCorrection(row["account"], row["plc_kw"]) for row in rows}
+        locations = {
+            row["listed_as"]: answers.LocationCorrection(row["account"], row["plc_kw"], row["denial_reason"])
+            for row in rows
+        }
         return answers.Corrections(data["pnode_id"], data["loss_factor"], locations)

@@ -163,6 +163,9 @@ class LocationsStep(StepPage):
         account = self.request.GET.get("edit", "").replace("\0", "")
         return self.draft.listed.filter(account=account).first() if account else None
 
+    def get_form_kwargs(self) -> dict[str, Any]:
+        return super().get_form_kwargs() | {"draft": self.draft}
+
     def get_initial(self) -> dict[str, Any]:
         if not self.edited:
             return {}
@@ -173,6 +176,9 @@ class LocationsStep(StepPage):
         search = filters.ListedFilter(self.request.GET, listed, actor=self.actor)
         return super().content() | {
             "edited": self.edited,
+            "preview": summaries.prd_preview(
+                self.actor, self.draft, self.now, vars(self.edited) if self.edited else {}
+            ),
             "total": listed.aggregate(count=Count("pk"), kw=Sum("reduction_kw")),
             "page": Paginator(search.qs, ROWS_PER_PAGE).get_page(self.request.GET.get("page")),
         }
@@ -232,6 +238,7 @@ class CheckStep(StepPage):
             **summaries.changes(self.actor, self.draft, self.now),
             "problems": [self._linked(problem) for problem in problems[:MOST_PROBLEMS_SHOWN]],
             "problem_count": len(problems),
+            "preview": summaries.prd_preview(self.actor, self.draft, self.now),
             "reviewed": submission.needs_review(filing, operating_day(self.now)),
             "locations": locations[:10],
             "location_count": len(filing.listings),

@@ -1,5 +1,6 @@
 """A version as one party may see it, for every page that shows one."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -11,6 +12,7 @@ from prdportal.market.clock import operating_day
 from registrations import selectors, terms
 from registrations.filings import Listing
 from registrations.models import Program, Version
+from registrations.prd.previews import Preview
 from registrations.services.locking import IN_PROGRESS
 
 MOST_CHANGES_SHOWN = 200
@@ -24,7 +26,8 @@ def visible_terms(actor: Actor, version: Version) -> list[str]:
 def of_version(actor: Actor, version: Version) -> dict[str, Any]:
     """For templates/registrations/terms.html."""
     registration = version.registration
-    applies = {"alm_excludes_energy": version.in_alm, "attested": registration.program == Program.PRD}
+    is_prd = registration.program == Program.PRD
+    applies = {"alm_excludes_energy": version.in_alm, "attested": is_prd, "dispatchable": not is_prd}
     answers = [
         (terms.label(name), text)
         for name in visible_terms(actor, version)
@@ -33,10 +36,19 @@ def of_version(actor: Actor, version: Version) -> dict[str, Any]:
     return {
         "version": version,
         "registration": registration,
+        "is_prd": is_prd,
         "answers": answers,
         "permits": selectors.permits(actor).filter(versions=version),
         "statements": selectors.statements(actor).filter(version=version).select_related("reviewer"),
     }
+
+
+def prd_preview(
+    actor: Actor, version: Version, now: datetime, typed: Mapping[str, Any] | None = None
+) -> Preview | None:
+    registration = version.registration
+    shown = registration.program == Program.PRD and selectors.sees_whole(actor, registration)
+    return Preview(version, now, typed) if shown else None
 
 
 def locations(actor: Actor, version: Version, *, as_listed: bool = False) -> QuerySet[Any]:
@@ -79,6 +91,7 @@ def _describe(listing: Listing | None, codes: dict[int, str]) -> str:
     if listing is None:
         return ""
     figures = {"reduction": listing.reduction_kw, "PLC": listing.plc_kw, "MESL": listing.mesl_kw}
+    figures |= {"winter peak": listing.winter_peak_kw, "winter MESL": listing.winter_mesl_kw}
     parts = [listing.customer_name, codes.get(listing.lse_id or 0, "no LSE")]
     parts += [f"{name} {kw.normalize():,f} kW" for name, kw in figures.items() if kw is not None]
     return ", ".join([*parts, f"until {listing.last_date}"] if listing.last_date else parts)

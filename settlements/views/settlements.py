@@ -13,7 +13,7 @@ from prdportal.errors import NotAllowed, Refusal, require_revision
 from prdportal.market.clock import day_end, day_start, operating_day
 from prdportal.web.pages import Link, ListPage, Page
 from prdportal.wording import counted
-from registrations.reviews.selectors import queue, reviews_of
+from registrations.reviews.selectors import answerable, reviews_of
 from registrations.selectors import enrolled_on
 from settlements import filters, selectors, tables
 from settlements.engine.results import Code
@@ -124,7 +124,7 @@ class SettlementPage(OfSettlement):
             "more_locations": max(0, locations.count() - MOST_LOCATIONS),
             "events": self._events(),
             "reviews": reviews_of(self.actor, REVIEW_KIND, settlement.pk),
-            "to_answer": queue(self.actor).filter(kind=REVIEW_KIND, subject_id=settlement.pk).first(),
+            "to_answer": answerable(self.actor, self.now).filter(kind=REVIEW_KIND, subject_id=settlement.pk).first(),
         }
 
     @cached_property

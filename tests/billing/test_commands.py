@@ -112,11 +112,9 @@ def test_a_folder_of_other_files_and_an_unwritable_out_are_refused(folder, out):
         run("shadow_bill", folder, "--month", "2025-08", "--out", out / "notes.txt")
 
 
-def test_a_table_that_cannot_be_billed_is_refused_unless_it_is_empty(folder, out):
-    (folder / "commitments.csv").write_text("provider,zone,delivery_year,mw\n")
-    shadow.folders.check_folder(folder)
-    append(folder / "commitments.csv", "LSEA,PECO,2025/2026,100\n")
-    with pytest.raises(CommandError, match=r"commitments\.csv: .*cannot bill"):
+def test_a_commitment_that_cannot_be_priced_is_refused(folder, out):
+    (folder / "commitments.csv").write_text("provider,zone,delivery_year,mw\nLSEA,PECO,2025/2026,100\n")
+    with pytest.raises(CommandError, match="LSEA in PECO, from 2025-08-01 to 2025-08-31: Parameter fpr"):
         run("shadow_bill", folder, "--month", "2025-08", "--out", out)
 
 

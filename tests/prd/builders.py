@@ -7,6 +7,7 @@ from prdportal.accounts.actors import SYSTEM
 from prdportal.market.services import set_parameter
 from registrations.filings import Listing
 from registrations.prd.models import Obligation, Plan
+from registrations.prd.services.switches import SwitchRow, record_switches
 from tests.registrations.builders import MONDAY, confirmed_registration
 
 JUNE, MAY = date(2025, 6, 1), date(2026, 5, 31)
@@ -43,3 +44,8 @@ def obligation(lse, mw, zone="PECO", first=JUNE, last=MAY):
     return Obligation.objects.create(
         lse=lse.organization, zone_id=zone, first_date=first, last_date=last, peak_load_mw=mw, received_at=MONDAY
     )
+
+
+def switch(edc, accounts, new_lse, day=date(2025, 8, 16), now=MONDAY):
+    rows = [SwitchRow(edc.organization_id, str(account), day, new_lse.organization_id) for account in accounts]
+    return record_switches(edc, rows, now=now)

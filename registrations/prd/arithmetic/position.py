@@ -32,6 +32,8 @@ class Step(NamedTuple):
     without_winter: Amount
     nominal_w: Mapping[str, Amount]
     """By `str(basis)`."""
+    plc_kw: Decimal = ZERO
+    """For showing an LSE its PRD load. No position depends on it."""
 
     def times(self, factor: Amount) -> "Step":
         return self._replace(

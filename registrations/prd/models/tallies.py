@@ -18,6 +18,7 @@ class Tally(models.Model):
     date = models.DateField()
     locations = models.IntegerField()
     without_winter = models.IntegerField("locations without winter figures")
+    plc_kw = models.DecimalField("PLC, kW", max_digits=24, decimal_places=6, db_default=0)
     nominal_w = models.JSONField(
         "nominal value, W",
         help_text="By season and forecast ratio, so that a changed parameter never meets a stale sum.",

@@ -9,18 +9,23 @@ from django.db.models import Q
 
 from prdportal.bulk import copy_rows
 from registrations.models import Registration
+from registrations.prd.arithmetic.position import Step
 from registrations.prd.factors import FactorBook
 from registrations.prd.models import Tally
 from registrations.prd.valuing import measure, whole_years
 
-COLUMNS = ("provider_id", "area_id", "date", "registration_id", "lse_id", "locations", "without_winter", "nominal_w")
+COLUMNS = ("provider_id", "area_id", *Step._fields)
 
 
 def retally(registration_ids: Collection[int], now: datetime) -> None:
     """The caller has locked the registrations."""
     measured = measure(registration_ids, FactorBook())
     Tally.objects.filter(registration__in=registration_ids).delete()
-    rows = [(*holder, *step[:-1], json.dumps(step.nominal_w)) for holder, steps in measured.items() for step in steps]
+    rows = [
+        (*holder, *step[:-2], json.dumps(step.nominal_w), step.plc_kw)
+        for holder, steps in measured.items()
+        for step in steps
+    ]
     if rows:
         copy_rows(Tally, COLUMNS, rows)
 

@@ -1,0 +1,181 @@
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Count, Max, Min, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.http import urlencode
+
+from prdportal.accounts.actors import Actor
+from prdportal.accounts.models import Role
+from prdportal.errors import NotAllowed, Refusal
+from prdportal.web.forms import ReasonForm
+from prdportal.web.pages import ActionPage, Link, ListPage, Page
+from prdportal.wording import counted
+from registrations.prd import filters, forms, selectors, tables
+from registrations.prd.models import Decision, Switch
+from registrations.prd.services import switches
+from registrations.prd.views.base import NewPage, PrdPage, link, takes_part
+
+SWITCHES, RECORD = ("Switches", "switches"), ("Switches on record", "recorded_switches")
+MOST_BATCHES = 5
+
+
+def records(actor: Actor) -> bool:
+    return actor.is_pjm or actor.has_role(Role.EDC)
+
+
+def _recording_buttons(actor: Actor) -> Iterator[Link]:
+    if records(actor) and actor.can_act:
+        yield link("Record a switch", "switch_new", primary=True)
+        yield link("Upload switches", "imports:new", "switches")
+
+
+class SwitchList(PrdPage, ListPage):
+    template_name = "prd/switches.html"
+    title = SWITCHES[0]
+    intro = "Registered customers who change supplier. Each stays in its registration unless its provider ends it."
+    table_class = tables.DecisionTable
+    filterset_class = filters.DecisionFilter
+    empty_text = "No registered customer has switched. The EDC records switches, and the provider is then told."
+
+    def is_open_to(self, actor: Actor) -> bool:
+        return takes_part(actor)
+
+    def select(self) -> QuerySet[Decision]:
+        return selectors.decisions(self.actor).select_related("switch__location__edc").order_by("-pk")
+
+    @cached_property
+    def may_decide(self) -> bool:
+        return (
+            self.actor.can_act and Decision.objects.filter(registration__provider=self.actor.organization_id).exists()
+        )
+
+    def table_options(self) -> dict[str, Any]:
+        return {"exclude": () if self.may_decide else ("select",)}
+
+    def buttons(self) -> Iterator[Link]:
+        yield from _recording_buttons(self.actor)
+        if records(self.actor):
+            yield link(*RECORD)
+        elif self.may_decide:
+            yield link("Decide by file", "imports:new", "switches")
+
+    def content(self) -> dict[str, Any]:
+        return {"may_decide": self.may_decide, "batches": batches(self.actor)}
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        self.actor.require_acting()
+        try:
+            return self._decide(request.POST.get("decision", ""))
+        except NotAllowed:
+            raise
+        except Refusal as refusal:
+            messages.error(request, f"Nothing was changed. {refusal}")
+            return redirect(request.get_full_path())
+
+    def _decide(self, decision: str) -> HttpResponse:
+        posted, (answer, _, scope) = self.request.POST, decision.partition("-")
+        if answer not in ("keep", "end") or not self.filterset.is_valid():
+            raise Refusal("Choose whether they stay, with filters that are valid.")
+        ticked = [pk for pk in posted.getlist("decisions") if pk.isascii() and pk.isdigit() and len(pk) < 19]
+        own = self.filterset.qs.filter(registration__provider=self.actor.organization_id)
+        chosen = own.filter(stays=None) if scope == "all" else own.filter(pk__in=ticked)
+        summary = chosen.aggregate(
+            count=Count("pk"), first=Min("switch__effective_date"), last=Max("switch__effective_date")
+        )
+        if not summary["count"]:
+            raise Refusal(
+                "No open switch of yours matches."
+                if scope == "all"
+                else "Tick at least one of your own customers first."
+            )
+        if answer == "end" and posted.get("confirmed") != str(summary["count"]):
+            facts = summary | {
+                "decision": decision,
+                "ticked": ticked,
+                "title": "End these enrolments",
+                "breadcrumbs": [link(*SWITCHES)],
+            }
+            return render(self.request, "prd/switches_confirm.html", facts)
+        count = switches.decide_switches(self.actor, chosen, stays=answer == "keep", now=self.now)
+        messages.success(self.request, f"{'Kept' if answer == 'keep' else 'Ended'} {counted(count, 'customer')}.")
+        return redirect(self.request.get_full_path())
+
+
+def batches(actor: Actor) -> list[dict[str, Any]]:
+    """The soonest undecided PRD switches, each batch with its link to the planner."""
+    found = []
+    for area, day, lse_id, code, count in selectors.undecided_batches(actor)[:MOST_BATCHES]:
+        query = urlencode({"area": area, "new_lse": lse_id, "effective_date": day})
+        found.append(
+            {"area": area, "date": day, "lse": code, "count": count, "url": f"{reverse('prd:planner')}?{query}"}
+        )
+    return found
+
+
+class OfSwitches(Page):
+    def select(self) -> QuerySet[Switch]:
+        return selectors.switches(self.actor).order_by("-pk")
+
+
+class RecordedSwitches(OfSwitches, PrdPage, ListPage):
+    title = RECORD[0]
+    intro = "Open one to cancel it. To correct its new LSE, record it again for the same date."
+    parent = SWITCHES
+    table_class = tables.SwitchTable
+    filterset_class = filters.SwitchFilter
+    empty_text = "None yet. Record one, or upload a file of them."
+
+    def is_open_to(self, actor: Actor) -> bool:
+        return records(actor)
+
+    def buttons(self) -> Iterator[Link]:
+        return _recording_buttons(self.actor)
+
+
+class NewSwitch(NewPage):
+    title = "Record a switch"
+    parent = SWITCHES
+    form_class = forms.SwitchForm
+    pjm_only = ("edc",)
+    button = "Record the switch"
+    done = "The switch is recorded."
+
+    def is_open_to(self, actor: Actor) -> bool:
+        return records(actor)
+
+    def act(self, data: dict[str, Any]) -> Switch:
+        edc, lse = data.pop("edc", self.actor.organization), data.pop("new_lse")
+        return switches.record_switch(self.actor, edc_id=edc.pk, new_lse_id=lse.pk, **data, now=self.now)
+
+
+class SwitchPage(OfSwitches, PrdPage):
+    template_name = "prd/switch.html"
+    parent = SWITCHES
+
+    def buttons(self) -> Iterator[Link]:
+        may_cancel = self.actor.is_pjm or self.actor.organization_id == self.record.location.edc_id
+        if may_cancel and self.actor.can_act and not self.record.superseded_at:
+            yield link("Cancel this switch", "switch_cancel", self.record.pk)
+
+    def content(self) -> dict[str, Any]:
+        theirs = self.record.decisions.filter(self.actor.party_to("registration__provider", "registration__edc"))
+        return {"decisions": theirs.select_related("old_lse")}
+
+
+class CancelSwitch(OfSwitches, ActionPage):
+    title = "Cancel this switch"
+    intro = (
+        "The old LSE has its days back. If the provider has ended the enrolment, it must register the customer again."
+    )
+    form_class = ReasonForm
+    button = "Cancel the switch"
+    done = "The switch is cancelled."
+    dangerous = True
+
+    def act(self, data: dict[str, Any]) -> None:
+        switches.cancel_switch(self.actor, self.record, reason=data["reason"], now=self.now)

@@ -1,0 +1,125 @@
+from datetime import date
+
+import pytest
+
+from prdportal.accounts.models import Access, Notice
+from prdportal.errors import NotAllowed, Refusal
+from registrations import selectors as registration_selectors
+from registrations.models import Enrolment
+from registrations.prd import selectors
+from registrations.prd.models import Decision, Switch
+from registrations.prd.services.switches import cancel_switch, decide_switches, record_switch
+from registrations.services import drafts, submission
+from tests.people import member, staff
+from tests.prd.builders import customer, prd_registration, switch
+from tests.registrations.builders import MONDAY, submitted_registration
+from tests.registrations.steps import accept, aug
+
+D16, D20 = date(2025, 8, 16), date(2025, 8, 20)
+
+
+def served(account="1"):
+    rows = Enrolment.objects.filter(location__account=account, confirmed=True).order_by("dates")
+    return [(row.lse.code, f"{row.first_date:%m-%d}", row.last_date and f"{row.last_date:%m-%d}") for row in rows]
+
+
+@pytest.fixture
+def third(db):
+    return staff(member("LSEC", "LSE"))
+
+
+def test_a_customer_stays_until_its_provider_ends_it(example, edc, lse, other_lse):
+    switch(edc, [1, 2], other_lse)
+    assert served() == [("LSEA", "06-01", "08-15"), ("LSEB", "08-16", None)]
+    assert "Changing supplier on 2025-08-16: 2 customers" in Notice.objects.get(organization=lse.organization).text
+    assert decide_switches(lse, Decision.objects.all(), stays=True, now=aug(5)) == 2
+    assert decide_switches(lse, Decision.objects.filter(switch__location__account="1"), stays=False, now=aug(25)) == 1
+    assert (served("1"), len(served("2"))) == ([("LSEA", "06-01", "08-15")], 2)
+    with pytest.raises(Refusal, match="1 customer has left already"):
+        decide_switches(lse, Decision.objects.all(), stays=True, now=aug(25))
+
+
+def test_only_the_edc_records_and_only_the_provider_decides(example, edc, lse, other_lse, pjm):
+    terms = {
+        "edc_id": edc.organization_id,
+        "account": "1",
+        "effective_date": D16,
+        "new_lse_id": other_lse.organization_id,
+    }
+    for actor in (lse, staff(member("EDCB", "EDC")), staff(edc.organization, Access.VIEW)):
+        with pytest.raises(NotAllowed):
+            record_switch(actor, **terms, now=MONDAY)
+    record_switch(edc, **terms, now=MONDAY)
+    for actor in (edc, other_lse, pjm, staff(lse.organization, Access.VIEW)):
+        with pytest.raises(NotAllowed):
+            decide_switches(actor, Decision.objects.all(), stays=False, now=MONDAY)
+
+
+def test_the_order_in_which_switches_arrive_changes_nothing(example, edc, other_lse, third):
+    switch(edc, [1], other_lse, D16)
+    switch(edc, [1, 2], third, D20)
+    switch(edc, [2], other_lse, D16)
+    assert (
+        served("1") == served("2") == [("LSEA", "06-01", "08-15"), ("LSEB", "08-16", "08-19"), ("LSEC", "08-20", None)]
+    )
+    assert set(Decision.objects.filter(switch__effective_date=D20).values_list("old_lse__code", flat=True)) == {"LSEB"}
+
+
+def test_a_switch_can_be_corrected_and_cancelled(example, edc, lse, other_lse, third):
+    switch(edc, [1], other_lse)
+    assert (switch(edc, [1], other_lse).unchanged, switch(edc, [1], third).changed) == (1, 1)
+    assert served() == [("LSEA", "06-01", "08-15"), ("LSEC", "08-16", None)]
+    cancel_switch(edc, Switch.objects.current().get(), reason="Slammed.", now=aug(6))
+    assert (served(), selectors.decisions(lse).count()) == ([("LSEA", "06-01", None)], 0)
+
+
+def test_unknown_accounts_are_passed_over_but_lost_zeros_are_refused(market, csp, edc, lse, other_lse):
+    prd_registration(csp, edc, [customer("007", lse)])
+    assert "1 account (55)" in switch(edc, ["007", 55], other_lse).notes[0]
+    with pytest.raises(Refusal, match="Did you mean 007"):
+        switch(edc, [7], other_lse, D20)
+
+
+def test_a_pending_registration_follows_a_switch_made_while_it_waited(market, csp, edc, lse, other_lse):
+    submitted_registration(csp, edc, lse, accounts=[customer(1, lse)], program="PRD", attested=True, start=D20)
+    switch(edc, [1], other_lse, D16, now=aug(5))
+    accept(edc, lse, now=aug(6))
+    assert (served(), selectors.undecided(csp).count()) == ([("LSEB", "08-20", None)], 1)
+
+
+def test_an_amendment_neither_hurries_a_coming_switch_nor_brings_back_a_leaver(example, edc, lse, other_lse):
+    switch(edc, [1, 2], other_lse)
+    drafts.revise(lse, example, now=aug(5))
+    drafts.save_locations(lse, example, [customer(11, lse)], now=aug(5))
+    decide_switches(lse, Decision.objects.filter(switch__location__account="2"), stays=False, now=aug(5))
+    submission.submit(lse, example, now=aug(5))
+    accept(edc, now=aug(6))
+    assert served("1") == [("LSEA", "06-01", "08-06"), ("LSEA", "08-07", "08-15"), ("LSEB", "08-16", None)]
+    assert served("2") == [("LSEA", "06-01", "08-06"), ("LSEA", "08-07", "08-15")]
+
+
+def test_a_back_dated_switch_leaves_a_later_registrations_own_lse_alone(market, csp, edc, lse, other_lse, third):
+    prd_registration(csp, edc, [customer(1, lse)], end=date(2025, 6, 30))
+    prd_registration(csp, edc, [customer(1, third)], start=date(2025, 8, 1))
+    switch(edc, [1], other_lse, date(2025, 6, 15), now=aug(6))
+    assert [row[0] for row in served()] == ["LSEA", "LSEB", "LSEC"]
+
+
+def test_each_lse_sees_only_its_own_side_of_the_date(market, csp, rival, edc, lse, other_lse):
+    registration = prd_registration(csp, edc, [customer(1, lse)])
+    switch(edc, [1], other_lse)
+
+    def seen(actor):
+        return list(selectors.decisions(actor).values_list("shown_old", "shown_new", "shown_outcome"))
+
+    assert [seen(each) for each in (lse, other_lse, csp, rival)] == [
+        [("LSEA", None, None)],
+        [(None, "LSEB", "open")],
+        [("LSEA", "LSEB", "open")],
+        [],
+    ]
+    days = {actor: registration_selectors.days_seen(actor, registration) for actor in (lse, other_lse)}
+    assert (days[lse].last, days[other_lse].first) == (date(2025, 8, 15), D16)
+    assert [registration_selectors.history(actor, registration, span).count() for actor, span in days.items()] == [1, 0]
+    decide_switches(csp, Decision.objects.all(), stays=False, now=aug(5))
+    assert (seen(other_lse), registration_selectors.registrations(other_lse).count()) == ([], 0)
