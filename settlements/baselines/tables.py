@@ -2,7 +2,7 @@ import django_tables2 as tables
 from django.urls import reverse
 
 from prdportal.web.tables import DayColumn, MomentColumn, MoneyColumn, NumberColumn, StatusColumn
-from settlements.baselines.arithmetic.flags import TITLES
+from settlements.baselines.arithmetic.flags import titles_of
 from settlements.prices.tables import InputTable
 
 
@@ -37,4 +37,4 @@ class FlagTable(tables.Table):
     flags = tables.Column(orderable=False)
 
     def render_flags(self, value: list[list[str]]) -> str:
-        return "; ".join(title for sign, title in TITLES.items() if any(flag[0] == sign for flag in value))
+        return "; ".join(titles_of(value))

@@ -10,7 +10,6 @@ from prdportal.web.forms import ActionForm, DateTimeInput, reason_field
 from registrations.prd.curves.forms import mw_field
 from settlements.compliance.models import Declaration, ZonalPeak
 
-PEAK_HOURS = range(1, 6)
 YEARS_OFFERED = 12
 
 
@@ -74,10 +73,9 @@ class PeakForm(forms.Form):
 
 
 class WinterHoursForm(forms.Form):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        for number in PEAK_HOURS:
-            self.fields[f"hour{number}"] = moment_field(f"Peak hour {number} begins, EPT", required=False)
+    hour1, hour2, hour3, hour4, hour5 = (
+        moment_field(f"Peak hour {number} begins, EPT", required=False) for number in range(1, 6)
+    )
 
     def hours(self) -> list[datetime]:
         return [floor_hour(hour) for hour in self.cleaned_data.values() if hour] if self.is_valid() else []

@@ -126,6 +126,9 @@ class ZonalPeak(VersionedInput):
     def __str__(self) -> str:
         return f"{self.zone_id}'s {self.season} peak of {self.year_label}"
 
+    def get_absolute_url(self) -> str:
+        return reverse("compliance:peaks", query={"zone": self.zone_id})
+
     @property
     def year_label(self) -> str:
         return delivery_year_label(self.delivery_year)

@@ -42,6 +42,10 @@ class Flag(NamedTuple):
     evidence: str
 
 
+def titles_of(flags: Sequence[Sequence[str]]) -> list[str]:
+    return [title for sign, title in TITLES.items() if any(flag[0] == sign for flag in flags)]
+
+
 def find_flags(
     day: date,
     baseline: Baseline,

@@ -36,6 +36,10 @@ class FitFactor(OfRegistration, ActionPage):
     button = "Fit and send to PJM"
     done = "The factor has gone to PJM. Fit another at any time to replace it."
 
+    def get_form(self, form_class: Any = None) -> Any:
+        self.actor.require_acting_for(self.record.provider_id)
+        return super().get_form(form_class)
+
     def get_initial(self) -> dict[str, Any]:
         today = operating_day(self.now)
         return {

@@ -196,6 +196,10 @@ class ReportResponse(ActionPage):
     def breadcrumbs(self) -> Iterator[Link]:
         yield Link(str(self.record.declaration), self.back_url())
 
+    def get_form(self, form_class: Any = None) -> Any:
+        self.actor.require_acting_for(self.record.provider_id)
+        return super().get_form(form_class)
+
     def get_initial(self) -> dict[str, Any]:
         return {name: plain(getattr(self.record, name)) for name in ("available_mw", "shed_mw")}
 

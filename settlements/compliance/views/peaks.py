@@ -94,5 +94,5 @@ class RecordPeak(ActionPage):
     def get_form_kwargs(self) -> dict[str, Any]:
         return super().get_form_kwargs() | {"this_year": delivery_year(operating_day(self.now))}
 
-    def act(self, data: dict[str, Any]) -> None:
-        record_peak(self.actor, **data, now=self.now)
+    def act(self, data: dict[str, Any]) -> ZonalPeak:
+        return record_peak(self.actor, **data, now=self.now)

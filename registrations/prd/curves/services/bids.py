@@ -159,7 +159,7 @@ def copy_day(
     day: date,
     *,
     first_date: date,
-    last_date: date | None,
+    last_date: date | None = None,
     price_sensitive: bool = False,
     now: datetime,
 ) -> list[Bid]:

@@ -234,5 +234,9 @@ class WithdrawBid(OfBid):
     done = "Withdrawn."
     dangerous = True
 
+    def get_form(self, form_class: Any = None) -> Any:
+        self.actor.require_acting_for(self.record.provider_id)
+        return super().get_form(form_class)
+
     def act(self, data: dict[str, Any]) -> None:
         bids.withdraw_bid(self.actor, self.record, now=self.now)
