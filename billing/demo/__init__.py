@@ -9,7 +9,7 @@ from datetime import datetime
 from django.db import transaction
 from django.test.utils import override_settings
 
-from billing.demo import applications, bills, load_tests
+from billing.demo import applications, baselines, bills, load_tests
 from billing.demo.stage import Stage
 from billing.folders import analyze
 from prdportal.accounts import notices
@@ -19,6 +19,7 @@ from prdportal.errors import Refusal
 CHAPTERS = (
     load_tests.scenes,
     applications.scenes,
+    baselines.scenes,
     bills.scenes,
 )
 
