@@ -2,6 +2,8 @@
 
 import pgtrigger
 
+from prdportal.triggers import never_truncated
+
 ISSUE_CHECKS = {
     "Bills are issued in month order.": "SELECT FROM billing_billingrun WHERE month > NEW.month",
     "A bill holds no day after its month.": (
@@ -42,6 +44,7 @@ def run_triggers() -> list[pgtrigger.Trigger]:
     was_issued, is_issued = pgtrigger.Q(old__status="ISSUED"), pgtrigger.Q(new__status="ISSUED")
     return [
         pgtrigger.Protect(name="issued_is_frozen", operation=pgtrigger.Update | pgtrigger.Delete, condition=was_issued),
+        never_truncated(),
         pgtrigger.Protect(name="starts_as_draft", operation=pgtrigger.Insert, condition=is_issued),
         pgtrigger.Trigger(
             name="sound_at_issue",
@@ -63,6 +66,7 @@ def part_triggers(run_ids: str) -> list[pgtrigger.Trigger]:
     )
     return [
         pgtrigger.Protect(name="never_edited", operation=pgtrigger.Update),
+        never_truncated(),
         *(
             pgtrigger.Trigger(
                 name=name,

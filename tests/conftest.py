@@ -1,11 +1,15 @@
 import os
+from unittest.mock import patch
 
+import pgtrigger
 import pytest
 from django.db import connection
+from django.db.backends.postgresql.operations import DatabaseOperations
 
 from prdportal.accounts.selectors import operator
 from prdportal.launcher.addresses import database_settings
 from prdportal.launcher.postgres import throw_away_cluster
+from prdportal.triggers import NEVER_TRUNCATED
 from tests.people import member, staff
 
 
@@ -17,6 +21,20 @@ def django_db_modify_db_settings():
         return
     with throw_away_cluster() as cluster:
         connection.settings_dict.update(database_settings(cluster.url))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def flush_past_the_guards():
+    """Django empties the tables after a test that commits, with the `TRUNCATE` that a real portal refuses."""
+    flush = DatabaseOperations.execute_sql_flush
+    guards = [trigger.get_uri(model) for model, trigger in pgtrigger.registered() if trigger.name == NEVER_TRUNCATED]
+
+    def unguarded(operations, statements):
+        with pgtrigger.ignore(*guards):
+            flush(operations, statements)
+
+    with patch.object(DatabaseOperations, "execute_sql_flush", unguarded):
         yield
 
 

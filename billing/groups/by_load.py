@@ -41,6 +41,7 @@ def charge_by_load(
         "zones": sorted(zones),
         "position_ids": sorted(positions.position_ids),
         "area_load_ids": sorted(positions.area_load_ids),
+        "load_areas": positions.claims,
     }
     weights = [(member, zone, mwh) for zone in zones for member, mwh in positions.load.get(zone, {}).items()]
     weights += [(member, "", mwh) for member, mwh in positions.exports.items() if with_exports]

@@ -95,8 +95,9 @@ class Economic(Group):
             settlement_id, provider_id, lse_kw = parties[item.hour_id]
             pool = pools.setdefault((item.beginning_at, item.zone), OwedPool(item.beginning_at, item.zone))
             pool.amount += item.subsidy
+            pool.inputs.setdefault("subsidy", {})[item.hour_id] = [str(item.spent_before), str(item.cap)]
             amounts = [(self.credit_item, provider_id, item.credit)]
-            amounts += [(self.direct_item, *share) for share in _direct_shares(item.direct, lse_kw, members)]
+            amounts += [(self.direct_item, *share) for share in direct_shares(item.direct, lse_kw, members)]
             pool.entries += [
                 Owed(line_item, member_id, f"settlement {settlement_id}", amount, item.zone, hour_id=item.hour_id)
                 for line_item, member_id, amount in amounts
@@ -143,7 +144,7 @@ class _NetBenefitsTest:
         with_load = {zone for zone, loads in positions.load.items() if any(mwh > 0 for mwh in loads.values())}
         for zone in sorted(with_load | positions.unclaimed.keys()):
             try:
-                nbt_price = self.parameters.value("nbt_price", zone, operating_day(hour))
+                nbt_price, row = self.parameters.in_force("nbt_price", zone, operating_day(hour))
             except MissingParameter as missing:
                 url = reverse("admin:market_parameter_changelist")
                 pool.blocks.append(Finding(str(missing), "Add the row, then draft again.", url))
@@ -157,6 +158,8 @@ class _NetBenefitsTest:
                 )
                 continue
             pool.inputs.setdefault("prices", []).append([zone, str(quote.lmp), str(nbt_price)])
+            versions = {"pnode_id": self.pnodes[zone], "price_ids": quote.ids, "parameter_id": row and row.id}
+            pool.inputs.setdefault("net_benefits", {})[zone] = versions
             if quote.lmp >= nbt_price:
                 passing.add(zone)
         return passing
@@ -166,7 +169,7 @@ def _zone_pnodes() -> dict[str, int]:
     return dict(Zone.objects.filter(parent=None).values_list("code", "pnode"))
 
 
-def _direct_shares(
+def direct_shares(
     direct: Decimal, lse_kw: Mapping[str, str], members: Mapping[int, Organization]
 ) -> list[tuple[int, Decimal]]:
     if not direct:

@@ -39,7 +39,7 @@ class Emergencies(Group):
         for hour, entries in credits.items():
             pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
             if pool.amount:
-                _charge(pool, positions[hour], members)
+                charge(pool, positions[hour], members)
             yield pool
 
     def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:
@@ -47,7 +47,7 @@ class Emergencies(Group):
         yield from settled.unconfirmed_warnings(Settlement.Type.EMERGENCY, month)
 
 
-def _charge(pool: OwedPool, positions: HourPositions, members: Mapping[int, Organization]) -> None:
+def charge(pool: OwedPool, positions: HourPositions, members: Mapping[int, Organization]) -> None:
     day_ahead, real_time = positions.da_purchases, positions.rt_purchases
     pool.inputs["position_ids"] = sorted(positions.position_ids)
     for member in sorted(day_ahead.keys() ^ real_time.keys()):

@@ -25,6 +25,7 @@ from registrations.prd.ucap import UcapBook
 from registrations.spans import Span
 
 CREDIT, PENALTY, PAYOUT = 2625, 1669, 2669
+CLEARING = "capacity clearing"
 PENALTY_NAME = "PRD Commitment Compliance Penalty"
 
 
@@ -57,7 +58,7 @@ class PrdCapacity(Group):
         for pool in pools.values():
             pay_out_by_ucap(pool, PAYOUT, book, members)
             if credits := sum((entry.total for entry in pool.entries if entry.line_item == CREDIT), ZERO):
-                pool.entries.append(Owed(CREDIT, None, "capacity clearing", credits))
+                pool.entries.append(Owed(CREDIT, None, CLEARING, credits))
             if pool.entries or pool.blocks:
                 yield pool
 

@@ -159,6 +159,8 @@ class Assessor:
         row.penalty = arithmetic.penalty(shortfall, rate or Decimal(0))
         row.add_back_mw = None if None in add_backs else sum(map(Decimal, add_backs))
         row.steps |= {"peak": inputs, "rate": _text(rate), "allowed_mw": _text(round6(mesl_mw * figures.factor))}
+        # Unrounded, so that `verify_bills` can work the penalty out again.
+        row.steps["exact"] = {"mesl_mw": str(mesl_mw), "peak": list(map(str, figures))}
         return row
 
     def _load_wh(self, line: Line, hour: datetime) -> int | None:

@@ -95,6 +95,7 @@ class _Working:
         self.trace |= {
             "baseline": baseline.trace,
             "meters": [meter_id for _, meter_id in self.readings.meters_on(self.day)],
+            "events": self.readings.events(),
             "days_read": sorted((self.day - day).days for day in self.readings.days_read),
         }
         only = self.enrolled[0] if len(self.enrolled) == 1 else None

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from prdportal.market.clock import DAY, hours_of
 from settlements.baselines.arithmetic.terms import History, Site, place_of
-from settlements.engine.batch import Batch, Enrolled
+from settlements.engine.batch import LOAD_REACH, Batch, Enrolled
 from settlements.metering.models import MeterDay
 from settlements.models import Calculation, Settlement
 
@@ -79,6 +79,28 @@ class Readings:
             for name, meter_id in self.meters_on(day)
         }
         return {name: missing for name, missing in lacking.items() if missing}
+
+    def events(self) -> list[dict[str, Any]]:
+        """Events and enrolments have no versions, so a calculation notes what they told it, for `replay`.
+
+        The operating day comes first, then each day before it for as long as events cover the first hour of the next.
+        """
+        timetable, day, found = self.site.timetable, self._settlement.date, []
+        while hours := timetable.event_hours(day):
+            backs = ((day - other).days for other in self.history_on(day).event_days)
+            facts: dict[str, Any] = {
+                "hours": [place_of(hour)[1] for hour in hours],
+                "event_days": sorted(back for back in backs if 0 < back <= LOAD_REACH.days),
+            }
+            if found:
+                facts["meters"] = [meter_id for _, meter_id in self.meters_on(day)]
+            found.append(facts)
+            if facts["hours"][0]:
+                break
+            if timetable.runs_into(day):
+                facts |= {"runs_on": True, "starts": timetable.starts_on(day, self._settlement.type)}
+            day -= DAY
+        return found
 
     def _enrolled(self, day: date) -> list[Enrolled]:
         # An event may begin on the eve of the first enrolled day; the same locations then give its adjustment.

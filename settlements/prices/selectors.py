@@ -1,12 +1,12 @@
 """Prices and zonal load are public. A position is its member's own business."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from django.db.models import OuterRef, QuerySet, Subquery
 from django.db.models.functions import Coalesce
@@ -17,6 +17,8 @@ from prdportal.market import clock
 from prdportal.market.models import LoadArea
 from prdportal.market.money import round6
 from settlements.prices.models import AreaLoad, Market, Position, Price
+
+Key = TypeVar("Key")
 
 
 def prices() -> QuerySet[Price]:
@@ -85,6 +87,14 @@ def price_book(pnode_ids: Iterable[int], hours: Iterable[datetime], markets: Ite
     )
 
 
+def recorded_prices(ids: Mapping[Key, Sequence[int]]) -> dict[Key, PriceBook]:
+    """For each key, a book of just those versions, whether or not they are current."""
+    rows = Price.objects.filter(pk__in={pk for some in ids.values() for pk in some})
+    columns = rows.values_list("pnode", "market", "minutes", "beginning_at", "lmp", "pk")
+    quotes = {pk: ((pnode, market, minutes, at), Quote(lmp, (pk,))) for pnode, market, minutes, at, lmp, pk in columns}
+    return {key: PriceBook(dict(quotes[pk] for pk in some if pk in quotes)) for key, some in ids.items()}
+
+
 @dataclass
 class HourPositions:
     """What allocation needs to know of one hour, in MWh. Members are given by primary key, and zones by code."""
@@ -99,15 +109,32 @@ class HourPositions:
     """Members whose load in a zone comes both from positions and from a load area."""
     position_ids: list[int] = field(default_factory=list)
     area_load_ids: list[int] = field(default_factory=list)
+    claims: dict[str, int] = field(default_factory=dict)
+    """Whose each load area is."""
 
 
 def hourly_positions(hours: Iterable[datetime]) -> dict[datetime, HourPositions]:
     """Every member's figures, so not for showing to a member. Load in a sub-zone counts in its zone."""
+    claims = dict(LoadArea.objects.values_list("code", "member"))
+    return _positions(hours, Position.objects.current(), AreaLoad.objects.current(), claims)
+
+
+def recorded_positions(
+    hour: datetime, position_ids: Sequence[int], area_load_ids: Sequence[int], claims: Mapping[str, int]
+) -> HourPositions:
+    """As they were when these versions were current."""
+    rows, areas = Position.objects.filter(pk__in=position_ids), AreaLoad.objects.filter(pk__in=area_load_ids)
+    return _positions([hour], rows, areas, claims)[hour]
+
+
+def _positions(
+    hours: Iterable[datetime], rows: QuerySet[Position], areas: QuerySet[AreaLoad], claims: Mapping[str, int]
+) -> dict[datetime, HourPositions]:
     found = {hour: HourPositions() for hour in hours}
     whole_zone = Coalesce("zone__parent", "zone")
     by_second = {int(hour.timestamp()): figures for hour, figures in found.items()}
     stated = defaultdict(set)
-    rows = Position.objects.current().filter(hour_beginning_at__in=found).order_by("pk")
+    rows = rows.filter(hour_beginning_at__in=found).order_by("pk")
     for pk, hour, member, zone, load, exports, day_ahead, real_time in rows.values_list(
         "pk", epoch_seconds("hour_beginning_at"), "member", whole_zone, *Position.FIGURES
     ):
@@ -120,8 +147,7 @@ def hourly_positions(hours: Iterable[datetime]) -> dict[datetime, HourPositions]
         _add(figures.da_purchases, member, day_ahead)
         _add(figures.rt_purchases, member, real_time)
 
-    claims = dict(LoadArea.objects.values_list("code", "member"))
-    areas = AreaLoad.objects.current().filter(hour_beginning_at__in=found).order_by("load_area")
+    areas = areas.filter(hour_beginning_at__in=found).order_by("load_area")
     for pk, hour, zone, area, load in areas.values_list(
         "pk", epoch_seconds("hour_beginning_at"), whole_zone, "load_area", "load_mwh"
     ):
@@ -129,7 +155,9 @@ def hourly_positions(hours: Iterable[datetime]) -> dict[datetime, HourPositions]
         figures.area_load_ids.append(pk)
         if area not in claims:
             figures.unclaimed.setdefault(zone, []).append(area)
-        elif (zone, claims[area]) not in stated[hour]:
+            continue
+        figures.claims[area] = claims[area]
+        if (zone, claims[area]) not in stated[hour]:
             _add(figures.load.setdefault(zone, {}), claims[area], load)
         elif claims[area] not in figures.doubled.setdefault(zone, []):
             figures.doubled[zone].append(claims[area])

@@ -1,0 +1,3 @@
+from billing.verification.bills import verify_bill
+
+__all__ = ["verify_bill"]

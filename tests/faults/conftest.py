@@ -1,0 +1,3 @@
+from tests.billing.conftest import approver, market
+
+__all__ = ["approver", "market"]
