@@ -25,6 +25,9 @@ register(PrdCapacity())
 add_menu(
     MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm),
     MenuItem("Billing", "Statements", "billing:statements", 20),
+    MenuItem(
+        "Customers", "Participation", "billing:participation", 60, lambda actor: actor.is_pjm or actor.can_provide
+    ),
 )
 
 

@@ -1,5 +1,6 @@
 from django.urls import path
 
+from billing.participation.views import ParticipationPage
 from billing.views import actions, bills, drilldown, statements
 
 app_name = "billing"
@@ -13,6 +14,7 @@ urlpatterns = [
     path("bills/<int:pk>/defer/", actions.Defer.as_view(), name="defer"),
     path("bills/<int:pk>/pools/", drilldown.Pools.as_view(), name="pools"),
     path("bills/<int:pk>/entries/", drilldown.BillEntries.as_view(), name="entries"),
+    path("participation/", ParticipationPage.as_view(), name="participation"),
     path("statements/", statements.Statements.as_view(), name="statements"),
     path("statements/<int:pk>/", statements.StatementPage.as_view(), name="statement"),
     path("statements/<int:pk>/<slug:report>.<slug:extension>", statements.Download.as_view(), name="download"),

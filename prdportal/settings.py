@@ -54,6 +54,7 @@ PORTAL_APPS = [
     "prdportal.search",
     "prdportal.api",
     "registrations",
+    "registrations.directory",
     "registrations.reviews",
     "registrations.prd",
     "registrations.prd.curves",

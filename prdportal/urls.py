@@ -24,6 +24,7 @@ urlpatterns = [
     path("registrations/", include("registrations.urls")),
     path("curves/", include("registrations.prd.curves.urls")),
     path("prd/", include("registrations.prd.urls")),
+    path("directory/", include("registrations.directory.urls")),
     path("reviews/", include("registrations.reviews.urls")),
     path("", include("settlements.urls")),
     path("baselines/", include("settlements.baselines.urls")),

@@ -5,7 +5,8 @@ from django.utils import timezone
 
 from prdportal.accounts.middleware import actor_of
 from prdportal.web.admin import ReadOnlyAdmin
-from settlements.models import Calculation, Event, Participation, SettledHour, Settlement
+from settlements.models import Award, Bid, Calculation, Deration, Event, Participation, SettledHour, Settlement
+from settlements.prices.admin import SUPERSEDED
 from settlements.services.changes import mark_out_of_date
 
 
@@ -57,3 +58,30 @@ class SettledHourAdmin(ReadOnlyAdmin):
     list_filter = ["calculation__settlement__type"]
     list_select_related = ["calculation"]
     search_fields = ["=calculation__id", "calculation__account", "calculation__customer_name"]
+
+
+@admin.register(Bid)
+class BidAdmin(ReadOnlyAdmin):
+    list_display = ["date", "registration", "hours", "mw", "price", "status"]
+    list_filter = ["status", "registration__zone"]
+    list_select_related = ["registration"]
+    search_fields = ["=registration__id", "registration__name", "registration__provider__code"]
+    date_hierarchy = "date"
+
+
+@admin.register(Award)
+class AwardAdmin(ReadOnlyAdmin):
+    list_display = ["hour_beginning_at", "registration", "mw", "upload", "superseded_at"]
+    list_filter = [SUPERSEDED, "registration__zone"]
+    list_select_related = ["registration", "upload"]
+    search_fields = ["=registration__id", "registration__name", "registration__provider__code"]
+    date_hierarchy = "hour_beginning_at"
+
+
+@admin.register(Deration)
+class DerationAdmin(ReadOnlyAdmin):
+    list_display = ["hour_beginning_at", "edc", "zone", "factor", "upload", "superseded_at"]
+    list_filter = [SUPERSEDED, "zone"]
+    list_select_related = ["edc", "zone", "upload"]
+    search_fields = ["edc__code", "upload__file_name"]
+    date_hierarchy = "hour_beginning_at"

@@ -11,16 +11,16 @@ from django.db.models import Count
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports.selectors import uploads
-from prdportal.market.clock import INTERVAL
 from prdportal.market.models import Parameter
 from registrations.prd.models import Switch
 from registrations.selectors import enrolled_on, sees_whole
 from settlements.baselines.arithmetic.terms import History
 from settlements.baselines.explanation import BaselineSteps, kwh_or_none
+from settlements.credit_steps import CreditSteps
 from settlements.engine.readings import no_reading, summed
 from settlements.metering.loads import location_meters
 from settlements.metering.models import MeterDay
-from settlements.models import Calculation, SettledHour, Settlement
+from settlements.models import Award, Calculation, Deration, SettledHour, Settlement
 from settlements.prices.models import Price
 
 
@@ -29,8 +29,7 @@ class HourLine(NamedTuple):
     raw_cbl_kwh: Decimal
     alm: bool
     own_load_kwh: Decimal | None
-    intervals: list[tuple[datetime, Decimal, Decimal, bool]]
-    """Each one's beginning, price, credit, and whether an hourly price stood in."""
+    credit: Decimal
 
 
 class Explanation:
@@ -59,34 +58,30 @@ class Explanation:
         return switched.filter(effective_date__gt=first, effective_date__lte=self.day).exists()
 
     @cached_property
+    def credit(self) -> CreditSteps:
+        hours = list(self.calculation.hours.order_by("hour_beginning_at"))
+        return CreditSteps(self.settlement, self.calculation, hours)
+
+    @cached_property
     def hours(self) -> list[HourLine]:
         own = None if self.shows_load else self._history_of(self._own_meters & set(self.trace["meters"]))
-        lines = []
-        for hour in self.calculation.hours.order_by("hour_beginning_at"):
-            at = hour.hour_beginning_at
-            intervals = [
-                (
-                    moment := at + INTERVAL * number,
-                    lmp,
-                    credit,
-                    moment.isoformat() in self.trace.get("hourly_prices", ()),
-                )
-                for number, lmp, credit in zip(hour.intervals, hour.interval_lmps, hour.interval_credits, strict=True)
-            ]
-            alm = at.isoformat() in self.trace.get("alm_hours", ())
-            lines.append(
-                HourLine(
-                    hour, self.baseline.raw_cbl_kwh[at], alm, kwh_or_none(own.load_wh(at) if own else None), intervals
-                )
+        return [
+            HourLine(
+                steps.hour,
+                self.baseline.raw_cbl_kwh[at := steps.hour.hour_beginning_at],
+                at.isoformat() in self.trace.get("alm_hours", ()),
+                kwh_or_none(own.load_wh(at) if own else None),
+                steps.credit,
             )
-        return lines
+            for steps in self.credit.hours
+        ]
 
     def chart(self) -> str:
         return self.baseline.chart({line.hour.hour_beginning_at: line.hour.cbl_kwh for line in self.hours})
 
     @property
     def used_default_deration(self) -> bool:
-        return self.trace["parameters"]["loss_deration_factor"] is None
+        return self.trace["parameters"].get("loss_deration_factor", 0) is None
 
     def parameters(self) -> Iterable[Parameter]:
         return Parameter.objects.filter(pk__in=self.trace["parameters"].values())
@@ -94,6 +89,10 @@ class Explanation:
     def sources(self) -> list[dict[str, Any]]:
         """The versions that were read, by the upload that brought them."""
         read: dict[str, Any] = {"price": Price.objects.filter(pk__in=self.calculation.price_ids)}
+        if "derations" in self.trace:
+            read["de-ration factor"] = Deration.objects.filter(pk__in=self.trace["derations"])
+        if "awards" in self.trace:
+            read["award"] = Award.objects.filter(pk__in=self.trace["awards"])
         if self.shows_load:
             read["meter day"] = MeterDay.objects.filter(pk__in=self.calculation.meter_day_ids)
         sources = [

@@ -6,18 +6,20 @@ from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds as upload_kinds
+from prdportal.market.bidding import first_open_day
 from prdportal.market.clock import DAY, operating_day
+from prdportal.market.selectors import parameter_book
 from prdportal.market.services import AFTER_PARAMETER_CHANGE
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 from registrations.hooks import AFTER_ENROLMENT_CHANGE, PANELS, Panel
-from registrations.models import Registration
+from registrations.models import Program, Registration
 from registrations.reviews import kinds as review_kinds
 from settlements import selectors, uploads
 from settlements.metering.services import AFTER_METER_CHANGE
-from settlements.models import Event
+from settlements.models import Bid, Event
 from settlements.prices.services import AFTER_PRICE_CHANGE
 from settlements.selectors import Status
-from settlements.services import changes, events, submission
+from settlements.services import changes, derations, events, submission
 
 URGENT_WITHIN = DAY * 7
 ROWS_IN_A_PANEL = 10
@@ -29,7 +31,10 @@ def _takes_part(actor: Actor) -> bool:
 
 add_menu(
     MenuItem("Events", "Events", "settlements:events", 10, _takes_part),
+    MenuItem("Events", "Day-ahead bids", "settlements:bids", 15, _takes_part),
     MenuItem("Events", "Settlements", "settlements:list", 20, _takes_part),
+    MenuItem("Billing", "Subsidy", "settlements:subsidy", 40, lambda actor: actor.is_pjm),
+    MenuItem("Data", "Loss de-ration", "settlements:derations", 40, derations.may_store),
 )
 for kind in (uploads.Events(), uploads.Awards(), uploads.Derations()):
     upload_kinds.register(kind)
@@ -49,6 +54,17 @@ def events_to_acknowledge(actor: Actor, now: datetime) -> Iterator[Todo]:
     label = f"{'event' if count == 1 else 'events'} {'not acknowledged by all' if actor.is_pjm else 'to acknowledge'}"
     url = reverse("settlements:events", query={"show": "unacknowledged"})
     yield Todo(count, label, url, urgent=not actor.is_pjm)
+
+
+@todo_source
+def bids_to_clear(actor: Actor, now: datetime) -> Iterator[Todo]:
+    if actor.is_pjm:
+        closed = selectors.bids(actor).filter(
+            status=Bid.Status.OFFERED, date__lt=first_open_day(parameter_book(), None, now)
+        )
+        count, first = closed.aggregate(Count("pk"), Min("date")).values()
+        label = f"day-ahead {'bid' if count == 1 else 'bids'} to clear"
+        yield Todo(count, label, reverse("settlements:clear"), f"Bidding for {first} has closed", urgent=True)
 
 
 @todo_source
@@ -84,12 +100,15 @@ def registration_panel(actor: Actor, registration: Registration, now: datetime) 
         "registration": registration,
         "settlements": settlements,
         "coming": list(coming.order_by("start_at")[:ROWS_IN_A_PANEL]) if in_full else [],
+        "may_bid": actor.can_act
+        and registration.program == Program.ECONOMIC
+        and selectors.biddable(actor, now).filter(pk=registration.pk).exists(),
         "may_test": actor.is_pjm
         and actor.can_act
         and registration.program in events.PROGRAMS[Event.Type.TEST]
         and registration.status == Registration.Status.CONFIRMED,
     }
-    shown = settlements or content["coming"] or content["may_test"]
+    shown = settlements or content["coming"] or content["may_test"] or content["may_bid"]
     return Panel("settlements/registration_panel.html", content) if shown else None
 
 

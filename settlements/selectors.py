@@ -1,15 +1,15 @@
 """Who sees what. A provider sees its own part; an EDC or LSE sees a settlement once it has been submitted."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
 
 from prdportal.accounts.actors import Actor
-from prdportal.market.clock import month_end
-from registrations.models import Enrolment
-from settlements.models import Calculation, Event, Participation, Settlement
+from prdportal.market.clock import month_end, operating_day
+from registrations.models import Enrolment, Program, Registration
+from settlements.models import Award, Bid, Calculation, Deration, Event, Participation, Settlement
 
 Status = Settlement.Status
 IN_REVIEW = (Status.PENDING, Status.DISPUTED)
@@ -37,6 +37,30 @@ def events_with_counts(actor: Actor) -> QuerySet[Event]:
         return Coalesce(Subquery(of_event.values("count")), 0)
 
     return events(actor).annotate(called=count(participations(actor)), unacknowledged=count(unacknowledged(actor)))
+
+
+def bids(actor: Actor) -> QuerySet[Bid]:
+    return Bid.objects.filter(actor.party_to("registration__provider")).select_related("registration__provider")
+
+
+def awards(actor: Actor) -> QuerySet[Award]:
+    """Every version."""
+    return Award.objects.filter(actor.party_to("registration__provider")).select_related("registration__provider")
+
+
+def biddable(actor: Actor, now: datetime) -> QuerySet[Registration]:
+    """The actor's own Economic registrations that are in force now or later."""
+    return Registration.objects.filter(
+        Q(last_date=None) | Q(last_date__gte=operating_day(now)),
+        provider=actor.organization,
+        program=Program.ECONOMIC,
+        first_date__isnull=False,
+    ).order_by("pk")
+
+
+def derations() -> QuerySet[Deration]:
+    """Every version. They are public, as the parameter that they override is."""
+    return Deration.objects.select_related("edc")
 
 
 def settlements(actor: Actor) -> QuerySet[Settlement]:

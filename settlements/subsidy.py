@@ -4,12 +4,14 @@ It takes no actor: the bill reads it whole, and pages show only totals or the re
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.db.models import F, QuerySet
 
+from prdportal.market.clock import month_of
 from prdportal.market.parameters import ParameterBook
 from prdportal.market.selectors import parameter_book
 from settlements.arithmetic import rules_2003
@@ -67,3 +69,55 @@ def items_through(last: date) -> Iterator[Item]:
                 item = Item(pk, at, day, zone, market, credit, direct, before, cap)
                 spent += item.subsidy
                 yield item
+
+
+@dataclass
+class SubsidyMonth:
+    month: date
+    day_ahead: Decimal = Decimal(0)
+    real_time: Decimal = Decimal(0)
+    withheld: Decimal = Decimal(0)
+    """What would have been paid but for the cap."""
+    spent: Decimal = Decimal(0)
+
+
+class Year(NamedTuple):
+    number: int
+    opening: Decimal
+    cap: Decimal
+    months: list[SubsidyMonth]
+    passed_at: datetime | None
+    """The hour whose item first took the total over the cap."""
+
+    @property
+    def paid_here(self) -> Decimal:
+        return sum((month.day_ahead + month.real_time for month in self.months), Decimal(0))
+
+    @property
+    def spent(self) -> Decimal:
+        return self.opening + self.paid_here
+
+    @property
+    def left(self) -> Decimal:
+        return max(Decimal(0), self.cap - self.spent)
+
+
+def years() -> list[int]:
+    return [day.year for day in subsidized_hours().dates(f"{SETTLEMENT}__date", "year")]
+
+
+def year_so_far(number: int) -> Year:
+    book, last = parameter_book(), date(number, 12, 31)
+    months: dict[date, SubsidyMonth] = {}
+    passed_at = None
+    for item in items_through(last):
+        month = months.setdefault(month_of(item.date), SubsidyMonth(month_of(item.date)))
+        if item.market == Market.DA:
+            month.day_ahead += item.subsidy
+        else:
+            month.real_time += item.subsidy
+        month.withheld += item.within_cap_credit - item.credit
+        month.spent = item.spent_before + item.subsidy
+        if not passed_at and item.spent_before <= item.cap < month.spent:
+            passed_at = item.beginning_at
+    return Year(number, opening(book, None, last), book.value("subsidy_cap", None, last), [*months.values()], passed_at)

@@ -5,9 +5,11 @@ import django_tables2 as tables
 from django.urls import reverse
 from django.utils.html import format_html
 
+from prdportal.market.clock import month_end
 from prdportal.templatetags.portal import badge
 from prdportal.web.tables import DayColumn, MomentColumn, MoneyColumn, NumberColumn, StatusColumn
 from settlements.models import Event, Participation, Settlement
+from settlements.prices.tables import InputTable
 from settlements.services.submission import is_late, why_not_submit
 
 
@@ -99,3 +101,50 @@ class SettlementTable(TimedTable):
 
     def value_submit_by_date(self, record: Settlement) -> object:
         return record.submit_by_date
+
+
+class OfRegistration(tables.Table):
+    registration_id = tables.Column(
+        verbose_name="Registration ID", linkify=lambda record: record.registration.get_absolute_url()
+    )
+    name = tables.Column(accessor="registration__name", verbose_name="Customer")
+    provider = tables.Column(accessor="registration__provider__code", verbose_name="Provider")
+    zone = tables.Column(accessor="registration__zone_id", verbose_name="Zone")
+
+
+class BidTable(OfRegistration):
+    date = DayColumn(verbose_name="Operating day", linkify=True)
+    hours = DayColumn(verbose_name="Hours (EPT)", order_by="start_at")
+    mw = NumberColumn(verbose_name="MW")
+    price = MoneyColumn(verbose_name="Price ($/MWh)")
+    shutdown_cost = MoneyColumn(verbose_name="Shutdown cost")
+    minimum_down_hours = NumberColumn(verbose_name="Least hours")
+    status = StatusColumn()
+
+    class Meta:
+        sequence = ("date", "hours", "...")
+
+
+class AwardTable(OfRegistration, InputTable):
+    hour_beginning_at = MomentColumn(verbose_name="Hour beginning (EPT)")
+    mw = NumberColumn(verbose_name="Award (MW)")
+
+
+class DerationTable(InputTable):
+    edc = tables.Column(accessor="edc__code", verbose_name="EDC")
+    zone_id = tables.Column(verbose_name="Zone")
+    hour_beginning_at = MomentColumn(verbose_name="Hour beginning (EPT)")
+    factor = NumberColumn()
+
+
+class SubsidyTable(tables.Table):
+    month = tables.DateColumn(
+        "F Y",
+        linkify=lambda value: reverse(
+            "settlements:list", query={"type": Settlement.Type.ECONOMIC, "first": value, "last": month_end(value)}
+        ),
+    )
+    day_ahead = MoneyColumn(verbose_name="Day-ahead (1242)")
+    real_time = MoneyColumn(verbose_name="Real-time (1243)")
+    withheld = MoneyColumn(verbose_name="Withheld by the cap")
+    spent = MoneyColumn(verbose_name="Spent so far")

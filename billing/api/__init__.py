@@ -1,3 +1,3 @@
-from billing.api import bills, statements
+from billing.api import bills, participation, statements
 
-__all__ = ["bills", "statements"]
+__all__ = ["bills", "participation", "statements"]

@@ -9,7 +9,7 @@ from datetime import datetime
 from django.db import transaction
 from django.test.utils import override_settings
 
-from billing.demo import applications, baselines, bills, load_tests
+from billing.demo import applications, baselines, bills, energy, load_tests
 from billing.demo.stage import Stage
 from billing.folders import analyze
 from prdportal.accounts import notices
@@ -20,6 +20,7 @@ CHAPTERS = (
     load_tests.scenes,
     applications.scenes,
     baselines.scenes,
+    energy.scenes,
     bills.scenes,
 )
 

@@ -42,8 +42,8 @@ def scenes(stage: Stage) -> Iterator[Scene]:
     for day, tested in ((billed_day, everyone), (unbilled_day, in_peco)):
         yield from _test(stage, "TEST", day, tested)
         yield Scene(at_ept(day + DAY, 9), partial(stage.figures.read_meters, tested, day))
-        yield Scene(at_ept(day + DAY, 11), partial(_submit, stage, day, tested))
-        yield Scene(at_ept(day + 2 * DAY, 11), partial(_accept, stage, day, tested))
+        yield Scene(at_ept(day + DAY, 11), partial(submit_settlements, stage, day, tested))
+        yield Scene(at_ept(day + 2 * DAY, 11), partial(accept_settlements, stage, day, tested))
     yield Scene(at_ept(unbilled_day + 3 * DAY, 11), partial(_correct_a_price, stage, billed_day))
 
     retest_day, retested = operating_day(stage.business_day(-3)), in_peco[:7]
@@ -87,14 +87,14 @@ def _settlements(day: date, registrations: Sequence[Registration]) -> list[Settl
     return list(Settlement.objects.filter(date=day, registration__in=registrations).order_by("registration"))
 
 
-def _submit(stage: Stage, day: date, registrations: Sequence[Registration], now: datetime) -> None:
+def submit_settlements(stage: Stage, day: date, registrations: Sequence[Registration], now: datetime) -> None:
     bring_up_to_date(now=now)
     for provider in dict.fromkeys(map(stage.provider_of, registrations)):
         theirs = [registration for registration in registrations if stage.provider_of(registration) == provider]
         submission.submit(provider, _settlements(day, theirs), now=now)
 
 
-def _accept(stage: Stage, day: date, registrations: Sequence[Registration], now: datetime) -> None:
+def accept_settlements(stage: Stage, day: date, registrations: Sequence[Registration], now: datetime) -> None:
     stage.accept("settlement", _settlements(day, registrations), now)
 
 
@@ -116,7 +116,7 @@ def _leave_in_hand(stage: Stage, day: date, retested: Sequence[Registration], no
             for each in enrolled([waiting], day)
         ),
     ]
-    _submit(stage, day, metered[:4], now)
+    submit_settlements(stage, day, metered[:4], now)
     edc, denied = stage.staff["EDCA"], _settlements(day, metered)[0]
     review = queue(edc).get(kind="settlement", subject_id=denied.pk)
     deny_reviews(edc, [review], reason="Our meter shows estimated readings in HE15. Please check.", now=now + HOUR)

@@ -50,9 +50,7 @@ class Economic(Group):
     def stamps(self) -> dict[date, str]:
         parameters = list(Parameter.objects.current().filter(name__in=PARAMETERS).order_by("pk").values_list("pk"))
         pnodes = _zone_pnodes()
-        subsidized_years = {
-            day.year for day in subsidy.subsidized_hours().dates("calculation__settlement__date", "year")
-        }
+        subsidized_years = subsidy.years()
         stamps: dict[date, str] = {}
         earlier: list[tuple[date, str]] = []
         for month, calculations, positions in settled.confirmed_by_month(ECONOMIC):

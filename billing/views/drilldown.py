@@ -8,13 +8,15 @@ from django.urls import reverse
 
 from billing import filters, selectors, tables
 from billing.arithmetic import ZERO
+from billing.groups.economic import DayAhead
 from billing.models import Entry, Pool, StatementLine
 from billing.views.bills import RunPage
 from billing.views.statements import links_above
-from prdportal.market.clock import INTERVAL
 from prdportal.web.pages import Link, ListPage, Page
 from settlements import selectors as settlement_selectors
+from settlements.credit_steps import hour_steps
 from settlements.models import Settlement
+from settlements.prices.models import Market
 
 DIFFERENCE_COLUMNS = ("total", "billed_before")
 
@@ -130,12 +132,14 @@ class Allocation(ListPage):
 
     def content(self) -> dict[str, Any]:
         pool = self.record
-        credits = selectors.entries(self.actor).filter(pool=pool, is_charge=False).exclude(hour=None)
+        credits = selectors.entries(self.actor).filter(pool=pool).exclude(hour=None)
         earlier = self.select().filter(
             group_name=pool.group_name, beginning_at=pool.beginning_at, scope=pool.scope, run__month__lt=pool.run.month
         )
         return {
-            "credits": credits.values("line_item").annotate(count=Count("pk"), sum=Sum("total", default=ZERO)),
+            "credits": credits.values("line_item", "is_charge")
+            .annotate(count=Count("hour", distinct=True), sum=Sum("total", default=ZERO))
+            .order_by("-line_item"),
             "earlier": earlier.order_by("run__month"),
         }
 
@@ -158,5 +162,17 @@ class EntryPage(Page):
     def content(self) -> dict[str, Any]:
         if not (hour := self.record.hour):
             return {}
-        beginnings = [hour.hour_beginning_at + INTERVAL * interval for interval in hour.intervals]
-        return {"hour": hour, "intervals": zip(beginnings, hour.interval_lmps, hour.interval_credits, strict=True)}
+        entry, steps = self.record, hour_steps(hour, hour.calculation, hour.calculation.trace.get("hourly_prices", ()))
+        is_day_ahead = entry.pool.group_name == DayAhead.name
+        part = next((part for part in steps.parts if (part.market == Market.DA) == is_day_ahead), None)
+        content = {"hour": hour, "steps": steps, "is_day_ahead": is_day_ahead, "part": part}
+        if not part:
+            return content
+        lse_kw = hour.calculation.lse_kw
+        shares = selectors.entries(self.actor).filter(pool=entry.pool, hour=hour, is_charge=True).order_by("pk")
+        return content | {
+            "subsidy": entry.total - part.direct,
+            # An LSE that shares the registration may not learn its whole reduction.
+            "shows_quantity": self.actor.is_pjm or not entry.is_charge or len(lse_kw) == 1,
+            "direct_shares": [(share.member, lse_kw[str(share.member_id)], share.total) for share in shares],
+        }

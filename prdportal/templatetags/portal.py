@@ -19,7 +19,18 @@ MISSING = "—"
 MOST_AUDIT_ENTRIES = 200
 TONES = {
     "good": (
-        *("confirmed", "accepted", "issued", "committed", "acknowledged", "approved", "kept", "billed", "granted"),
+        *(
+            "confirmed",
+            "accepted",
+            "issued",
+            "committed",
+            "acknowledged",
+            "approved",
+            "kept",
+            "billed",
+            "granted",
+            "cleared",
+        ),
         *("certified", "passes", "waived", "available"),
     ),
     "bad": (

@@ -1,3 +1,3 @@
-from settlements.api import events, settlements
+from settlements.api import bids, events, settlements
 
-__all__ = ["events", "settlements"]
+__all__ = ["bids", "events", "settlements"]

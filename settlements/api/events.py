@@ -4,7 +4,7 @@ from prdportal.api.endpoints import Read, Rows, Step, history
 from prdportal.api.outputs import field_for, record
 from prdportal.api.resources import Resource
 from settlements.models import Event, Participation
-from settlements.views import events
+from settlements.views import calls, events
 
 ParticipationOut = record(
     Participation,
@@ -25,6 +25,12 @@ class Events(Resource, path="events"):
     retrieve = Read()
     registrations = Rows(events.EventPage, ParticipationOut, summary="Who is called, and who has acknowledged")
     history = history()
-    schedule_test = Step(events.Schedule, detail=False)
+    schedule_test = Step(calls.Schedule, detail=False)
+    call_emergency = Step(calls.CallEmergency, detail=False)
+    dispatch_ = Step(calls.Dispatch, detail=False)
+    give_notice = Step(calls.GiveNotice, detail=False)
+    record_alm_window = Step(calls.RecordAlmWindow, detail=False)
+    extend = Step(calls.Extend)
+    end = Step(calls.End)
     acknowledge = Step(events.Acknowledge)
     cancel = Step(events.Cancel)

@@ -18,7 +18,9 @@ from settlements.services.steps import REVIEW_KIND
 from settlements.views import actions, settlements
 
 OF_THE_WHOLE = ("cbl_kwh", "load_kwh", "relief_mwh", "distributed_mw", "hourly_mwh", "award_mw")
-CalculationOut = record(Calculation, "id computed_at version baseline rules credit")
+CalculationOut = record(
+    Calculation, "id computed_at version baseline rules nbt_price floor_price threshold_price credit"
+)
 _Hour = record(
     SettledHour,
     "hour_beginning_at loss_factor loss_deration_factor intervals interval_lmps interval_credits rt_credit "
@@ -29,6 +31,7 @@ Working = figures(
     "Working",
     findings=list[Any],
     calculation=CalculationOut(allow_null=True),
+    credit=field_for(Decimal | None, help_text="As a bill would pay it: once confirmed, after the subsidy's cap."),
     hours=_Hour(many=True, help_text="Load and MW are null for an LSE that shares the registration with another."),
     baseline_days=list[CandidateDay],
     flags=list[figures("Flag", title=str, evidence=str)],  # type: ignore[misc]
@@ -85,6 +88,7 @@ class Settlements(Resource, path="settlements"):
         working = content["working"]
         hours = [line.hour for line in working.hours] if working else []
         shown = {"findings": content["findings"], "calculation": content["shown"], "hours": hours}
+        shown["credit"] = working.credit.total if working else None
         if working and working.shows_load:
             baseline = working.baseline
             flags = [{"title": title, "evidence": evidence} for title, evidence in baseline.flags]

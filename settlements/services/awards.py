@@ -151,7 +151,7 @@ def _tell_providers(moved: Sequence[Key], now: datetime) -> None:
             provider_id,
             f"Day-ahead awards for {day}: {counted(count, 'hour')} new or changed. "
             "An award obliges: a shortfall is bought back at the real-time price.",
-            reverse("settlements:awards", query={"first": day, "last": day}),
+            reverse("settlements:awards", query={"day_after": day, "day_before": day}),
             now,
         )
         for (provider_id, day), count in counts.items()

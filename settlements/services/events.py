@@ -89,10 +89,16 @@ def announce(actor: Actor, event: Event, zones: Collection[str], called: Collect
     """Save a new event, and call these registrations."""
     event.save()
     event.zones.set(Zone.objects.filter(pk__in=zones))
-    audit.record(actor, event, "Scheduled" if event.start_at > now else "Recorded after it began", now)
+    audit.record(actor, event, _how_announced(event, now), now)
     call({event: dict.fromkeys(called, True)}, now)
     mark_out_of_date(actor, reached_by(called, operating_day(event.start_at)), now)
     return event
+
+
+def _how_announced(event: Event, now: datetime) -> str:
+    if event.noticed_by_id:
+        return "Notice given"
+    return "Recorded after it began" if event.start_at < now else "Scheduled" if event.type in TESTS else "Called"
 
 
 def call(calls: Mapping[Event, Mapping[int, bool]], now: datetime, *, as_history: bool = False) -> None:
@@ -118,7 +124,7 @@ def open_parts(parts: Iterable[Part | Participation]) -> None:
 
 
 @transaction.atomic
-def acknowledge(actor: Actor, event: Event, *, now: datetime) -> None:
+def acknowledge(actor: Actor, event: Event, *, now: datetime, revision: int | None = None) -> None:
     """For all of the provider's registrations in the event."""
     actor.require_acting()
     event = locked_event(event)
@@ -127,6 +133,7 @@ def acknowledge(actor: Actor, event: Event, *, now: datetime) -> None:
         raise NotAllowed("Only a provider that was called can acknowledge an event.")
     if event.cancelled_at:
         raise Refusal("This event has been cancelled, so there is nothing to acknowledge.")
+    require_revision(event.revision, revision)
     count = theirs.filter(acknowledged_at=None).update(acknowledged_at=now, acknowledged_by=actor.user)
     if not count:
         raise Refusal("Your organization has acknowledged this event already.")

@@ -4,18 +4,17 @@ from typing import Any
 from django.db.models import Count, Max, Q, QuerySet
 from django.urls import reverse
 
-from prdportal.accounts.actors import Actor
 from prdportal.market.clock import operating_day
 from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
-from settlements import filters, forms, selectors, tables
+from settlements import filters, selectors, tables
 from settlements.models import Event, Participation
 from settlements.services import events
 
 
 class EventList(ListPage):
     title = "Events"
-    intro = "Tests and other calls to reduce load. Each gives a settlement for each registration and day, once it ends."
+    intro = "Emergencies, tests and real-time reductions. Once ended, each gives a settlement per registration and day."
     table_class = tables.EventTable
     filterset_class = filters.EventFilter
 
@@ -33,8 +32,13 @@ class EventList(ListPage):
 
     def buttons(self) -> Iterator[Link]:
         if self.actor.is_pjm and self.actor.can_act:
-            yield Link("Schedule a test", reverse("settlements:schedule"), primary=True)
+            yield Link("Call an emergency", reverse("settlements:emergency"), primary=True)
+            yield Link("Schedule a test", reverse("settlements:schedule"))
+            yield Link("Dispatch", reverse("settlements:dispatch"))
+            yield Link("Record an ALM window", reverse("settlements:alm"))
             yield Link("Upload events", reverse("imports:new", args=["events"]))
+        elif self.actor.can_act and selectors.biddable(self.actor, self.now).exists():
+            yield Link("Give notice of a reduction", reverse("settlements:notice"), primary=True)
 
 
 class OfEvent(Page):
@@ -58,7 +62,12 @@ class EventPage(OfEvent, ListPage):
         if self.record.end_at <= self.now and self.record.type != Event.Type.ALM:
             days = {"first": operating_day(self.record.start_at), "last": operating_day(self.record.end_at)}
             yield Link("Settlements", reverse("settlements:list", query=days))
-        if self.actor.is_pjm and self.actor.can_act and not self.record.cancelled_at:
+        if self.record.cancelled_at:
+            return
+        if self.actor.is_pjm and self.actor.can_act and self.record.type == Event.Type.EMERGENCY:
+            yield Link("Extend", reverse("settlements:extend", args=[self.record.pk]))
+            yield Link("End early", reverse("settlements:end", args=[self.record.pk]))
+        if events.may_cancel(self.actor, self.record, self.now):
             yield Link("Cancel this event", reverse("settlements:cancel", args=[self.record.pk]))
 
     def content(self) -> dict[str, Any]:
@@ -76,30 +85,6 @@ class EventPage(OfEvent, ListPage):
         }
 
 
-class Schedule(ActionPage):
-    template_name = "settlements/schedule.html"
-    title = "Schedule a test"
-    intro = "Each provider that is called gets a notice at once, and acknowledges it."
-    form_class = forms.ScheduleForm
-    button = "Schedule and notify"
-    done = "The providers have been notified."
-
-    def is_open_to(self, actor: Actor) -> bool:
-        return actor.is_pjm
-
-    def back_url(self) -> str:
-        return reverse("settlements:events")
-
-    def breadcrumbs(self) -> Iterator[Link]:
-        yield Link("Events", self.back_url())
-
-    def get_initial(self) -> dict[str, Any]:
-        return {"type": Event.Type.TEST, "registration_ids": self.request.GET.get("registration", "")}
-
-    def act(self, data: dict[str, Any]) -> Event:
-        return events.schedule_test(self.actor, now=self.now, **data)
-
-
 class Acknowledge(OfEvent, ActionPage):
     title = "Acknowledge"
     intro = "This tells PJM that you know of the event, for all of your registrations in it."
@@ -107,7 +92,7 @@ class Acknowledge(OfEvent, ActionPage):
     done = "Acknowledged. Upload meter data once the event has ended."
 
     def act(self, data: dict[str, Any]) -> None:
-        events.acknowledge(self.actor, self.record, now=self.now)
+        events.acknowledge(self.actor, self.record, now=self.now, **data)
 
 
 class Cancel(OfEvent, ActionPage):
@@ -122,7 +107,8 @@ class Cancel(OfEvent, ActionPage):
     dangerous = True
 
     def get_form(self, form_class: Any = None) -> Any:
-        self.actor.require_pjm()
+        if self.record.noticed_by_id != self.actor.organization_id:
+            self.actor.require_pjm()
         return super().get_form(form_class)
 
     def act(self, data: dict[str, Any]) -> None:

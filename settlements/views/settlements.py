@@ -107,14 +107,17 @@ class SettlementPage(OfSettlement):
         locations = enrolled_on(self.actor, settlement.date).filter(registration=settlement.registration_id)
         findings = settlement.findings if self.in_full or settlement.status == Status.VOID else []
         codes = {finding["code"] for finding in findings}
+        working = Explanation(self.actor, settlement, shown) if shown else None
         return {
             "in_full": self.in_full,
             "calculations": calculations,
             "shown": shown,
-            "working": Explanation(self.actor, settlement, shown) if shown else None,
+            "working": working,
+            "credit": working.credit if working else None,
             "findings": findings,
             "needs_readings": bool(codes & {Code.LOAD, Code.TOO_FEW_DAYS}),
             "needs_prices": Code.PRICE in codes,
+            "needs_parameters": Code.PARAMETER in codes,
             "is_late": submission.is_late(settlement, self.now),
             "is_provider": self.is_provider,
             "may_submit": self.is_provider
