@@ -38,7 +38,7 @@ class LocationProblem(Problem):
     """Another provider holds the account, and could be asked for it."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Filing:
     registration: Registration
     version: Version

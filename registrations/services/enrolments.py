@@ -1,8 +1,10 @@
 """Every write to enrolments. The caller has locked the registrations."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from itertools import groupby
+from typing import Any
 
 from django.contrib.postgres.fields import DateRangeField
 from django.db import connection
@@ -29,19 +31,14 @@ COLUMNS = (
 
 
 def enrol(claims: Iterable[Claim], locations: Mapping[Account, int], *, confirmed: bool) -> None:
-    rows = (
-        (
-            claim.filing.registration.pk,
-            claim.filing.version.pk,
-            str(claim.filing.registration.program),
-            locations[claim.account],
-            claim.span.literal,
-            confirmed,
-            *claim.listing[1 : 3 + len(FIGURES)],
-        )
-        for claim in claims
-    )
-    copy_rows(Enrolment, COLUMNS, rows)
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for (filing, span), alike in groupby(claims, key=lambda claim: (claim.filing, claim.span)):
+            registration, dates = filing.registration, span.literal
+            whose, edc_id = (registration.pk, filing.version.pk, str(registration.program)), registration.edc_id
+            for _, listing, _ in alike:
+                yield (*whose, locations[edc_id, listing.account], dates, confirmed, *listing[1 : 3 + len(FIGURES)])
+
+    copy_rows(Enrolment, COLUMNS, rows())
 
 
 def hold(filings: Sequence[Filing], first_date: date) -> None:

@@ -1,6 +1,6 @@
 """On any day a location is in one registration only."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from prdportal.market.clock import DAY
 from prdportal.market.models import Parameter
 from prdportal.market.selectors import parameter_book
 from registrations.filings import Filing, Listing
+from registrations.lookups import among
 from registrations.models import Enrolment, Location, Program
 from registrations.spans import Span
 
@@ -96,7 +97,9 @@ def ensure_locations(accounts: Iterable[Account]) -> dict[Account, int]:
 def clashes(actor: Actor, claims: Sequence[Claim]) -> Iterator[Problem]:
     """With what other registrations hold, and with each other."""
     holdings, sharing = _holdings(actor, claims), _Sharing()
-    for claim in claims:
+    contested = {account for account, count in Counter(claim.account for claim in claims).items() if count > 1}
+    contested.update(holdings)
+    for claim in (claim for claim in claims if claim.account in contested):
         registration, held = claim.filing.registration, holdings[claim.account]
         for holding in held:
             if registration.pk and holding.registration_id == registration.pk:
@@ -112,7 +115,7 @@ def clashes(actor: Actor, claims: Sequence[Claim]) -> Iterator[Problem]:
 def _holdings(actor: Actor, claims: Sequence[Claim]) -> defaultdict[Account, list[Holding]]:
     holdings = defaultdict(list)
     accounts = {pk: account for account, pk in known_locations(claim.account for claim in claims).items()}
-    rows = Enrolment.objects.filter(location__in=list(accounts)).order_by("dates")
+    rows = Enrolment.objects.filter(among("location", accounts)).order_by("dates")
     for location_id, dates, program, registration_id, confirmed, *parties in rows.values_list(
         "location",
         "dates",
