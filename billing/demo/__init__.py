@@ -9,7 +9,7 @@ from datetime import datetime
 from django.db import transaction
 from django.test.utils import override_settings
 
-from billing.demo import applications, baselines, bills, energy, load_tests
+from billing.demo import applications, baselines, bills, energy, load_tests, prd
 from billing.demo.stage import Stage
 from billing.folders import analyze
 from prdportal.accounts import notices
@@ -21,6 +21,7 @@ CHAPTERS = (
     applications.scenes,
     baselines.scenes,
     energy.scenes,
+    prd.scenes,
     bills.scenes,
 )
 

@@ -27,6 +27,7 @@ class LocationCorrection(inputs.Input):
     listed_as = serializers.CharField(max_length=50)
     account = serializers.CharField(max_length=50)
     plc_kw = inputs.Figure(allow_null=True)
+    denial_reason = serializers.CharField(required=False, allow_blank=True, help_text="Denies this location alone.")
 
 
 class Corrections(inputs.Input):
@@ -78,7 +79,7 @@ class RegistrationReviews(Resource, path="registration-reviews"):
         return answers.Corrections(
             given.get("pnode_id", version.pnode_id),
             given.get("loss_factor", version.loss_factor),
-            {each["listed_as"]: answers.LocationCorrection(each["account"], each["plc_kw"]) for each in locations},
+            {each.pop("listed_as"): answers.LocationCorrection(**each) for each in locations},
         )
 
 

@@ -39,6 +39,7 @@ from registrations.prd.models import (
     Switch,
     Tally,
     Transfer,
+    WholesaleArea,
 )
 from registrations.prd.ucap import ZonalObligation, daily
 from registrations.prd.valuing import Holder, area_of
@@ -248,6 +249,10 @@ def missing_obligations(actor: Actor, day: date) -> QuerySet[Obligation]:
     )
     ended = own.filter(last_date__range=(day - 31 * DAY, day - DAY), peak_load_mw__gt=0)
     return ended.exclude(Exists(alike.filter(last_date__gt=OuterRef("last_date"))))
+
+
+def wholesale_areas(actor: Actor) -> QuerySet[WholesaleArea]:
+    return WholesaleArea.objects.filter(actor.party_to("lse", "zone__edcs")).distinct()
 
 
 def seasonal_offers(actor: Actor) -> QuerySet[SeasonalOffer]:

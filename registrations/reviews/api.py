@@ -62,8 +62,8 @@ class Reviews(Resource, path="reviews"):
 
     @Write(Acceptances, detail=False)
     def accept_several(self, ids: Any, note: str = "") -> None:
-        """Accept all of these, or none"""
-        services.accept_reviews(self.actor, self._asked(ids), note=note, now=self.now)
+        """Accept all of these, or none. It confirms each registration's answer on ALM, and no other contract."""
+        services.accept_in_bulk(self.actor, self._asked(ids), note=note, now=self.now)
         self.messages.append(f"Accepted {counted(len(set(ids)), 'review')}.")
 
     @Write(Denials, detail=False)

@@ -67,7 +67,8 @@ class NewRegistration(ActionPage):
         yield Link("Registrations", self.back_url())
 
     def get_form_kwargs(self) -> dict[str, Any]:
-        return super().get_form_kwargs() | {"draft": None, "initial": {"effective_date": operating_day(self.now) + DAY}}
+        initial = {"effective_date": operating_day(self.now) + DAY, **self.request.GET.dict()}
+        return super().get_form_kwargs() | {"draft": None, "initial": initial}
 
     def content(self) -> dict[str, Any]:
         return {"steps": [step for step in STEPS if step.name != "permits"], "step": "basics"}

@@ -11,6 +11,7 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Membership
 from prdportal.market.clock import at_ept
 from registrations.models import Location, Registration
+from registrations.prd.models import Decision
 from registrations.reviews.timer import accept_all_overdue
 from settlements.models import Settlement
 from tests.imports.helpers import commit
@@ -26,7 +27,8 @@ def test_the_demo_tells_the_whole_story_whenever_it_is_loaded(today, tmp_path):
 
     assert set(Registration.objects.values_list("status", flat=True)) == set(Registration.Status.values)
     assert Location.objects.count() >= 200
-    assert list(BillingRun.objects.order_by("month").values_list("status", flat=True)) == ["ISSUED", "DRAFT"]
+    assert list(BillingRun.objects.order_by("month").values_list("status", flat=True))[-2:] == ["ISSUED", "DRAFT"]
+    assert Decision.objects.filter(stays=None).count() == 200
     assert Entry.objects.filter(line__is_adjustment=True).exists()
 
     assert accept_all_overdue(now=now) == 0

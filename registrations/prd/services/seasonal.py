@@ -33,7 +33,7 @@ def make_offer(
     ucap_mw: Decimal,
     now: datetime,
 ) -> SeasonalOffer:
-    _require_owner(actor, member.pk)
+    require_owner(actor, member.pk)
     problems = [*checks.bad_mw(ucap_mw, "ucap_mw"), *checks.bad_year(delivery_year, year_of(operating_day(now)))]
     for name, value, choices in (("kind", kind, Kind), ("season", season, SeasonalOffer.Season)):
         problems += [] if value in choices.values else [Problem(f"Choose {' or '.join(choices.values)}.", name)]
@@ -47,7 +47,7 @@ def make_offer(
 
 @transaction.atomic
 def withdraw_offer(actor: Actor, offer: SeasonalOffer, *, now: datetime) -> None:
-    _require_owner(actor, offer.member_id)
+    require_owner(actor, offer.member_id)
     if not SeasonalOffer.objects.filter(pk=offer.pk, status=Status.OPEN).update(status=Status.WITHDRAWN):
         raise Refusal("Only an open offer can be withdrawn.")
     audit.record(actor, offer, "Withdrawn", now)
@@ -68,8 +68,7 @@ def pairing_of(one: SeasonalOffer, other: SeasonalOffer, parents: dict[int, int 
 @transaction.atomic
 def pair_offers(actor: Actor, one: SeasonalOffer, other: SeasonalOffer, *, now: datetime) -> Pairing:
     """PJM staff pair any two offers, and a member two of its own."""
-    for offer in (one, other):
-        _require_owner(actor, offer.member_id)
+    require_owner(actor, one.member_id, other.member_id)
     both = SeasonalOffer.objects.filter(pk__in=[one.pk, other.pk])
     locked = both.select_for_update(no_key=True).order_by("pk").in_bulk()
     pairing = pairing_of(locked[one.pk], locked[other.pk], dict(Lda.objects.values_list("pk", "parent")))
@@ -82,8 +81,7 @@ def pair_offers(actor: Actor, one: SeasonalOffer, other: SeasonalOffer, *, now: 
 
 @transaction.atomic
 def unpair_offers(actor: Actor, pairing: Pairing, *, now: datetime) -> None:
-    for offer in (pairing.prd_offer, pairing.supply_offer):
-        _require_owner(actor, offer.member_id)
+    require_owner(actor, pairing.prd_offer.member_id, pairing.supply_offer.member_id)
     if not Pairing.objects.filter(pk=pairing.pk).delete()[0]:
         raise Refusal("These offers are no longer paired.")
     SeasonalOffer.objects.filter(pk__in=[pairing.prd_offer_id, pairing.supply_offer_id]).update(status=Status.OPEN)
@@ -101,9 +99,9 @@ def save_lda(actor: Actor, lda: Lda, *, now: datetime) -> None:
     audit.save_audited(actor, lda, now=now)
 
 
-def _require_owner(actor: Actor, member_id: int) -> None:
+def require_owner(actor: Actor, *member_ids: int) -> None:
     actor.require_acting()
-    if not (actor.is_pjm or actor.acts_for(member_id)):
+    if not (actor.is_pjm or all(map(actor.acts_for, member_ids))):
         raise NotAllowed("Only PJM staff can act on another member's offer.")
 
 

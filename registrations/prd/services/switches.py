@@ -71,7 +71,7 @@ def record_switches(
     are loaded before its registrations, and checked afterwards by `unregistered`.
     """
     edc_ids = {row.edc_id for row in rows}
-    _require_edc(actor, edc_ids)
+    require_edc(actor, edc_ids)
     refuse_any(_bad_rows(rows))
     outcome = Outcome()
     if actor.is_system:
@@ -107,7 +107,7 @@ def record_switches(
 @transaction.atomic
 def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -> None:
     """The old LSE has its days back. A customer whose enrolment was ended stays out until it is registered again."""
-    _require_edc(actor, [switch.location.edc_id])
+    require_edc(actor, [switch.location.edc_id])
     if not reason.strip():
         raise Refusal("Say why the switch is cancelled.", "reason")
     registration_ids = _lock([switch.location_id], [switch.location.edc_id], now)
@@ -167,7 +167,7 @@ def unregistered() -> Iterator[Problem]:
         yield Problem(message, "account", switch.row, switch.upload.file_name if switch.upload else "")
 
 
-def _require_edc(actor: Actor, edc_ids: Iterable[int]) -> None:
+def require_edc(actor: Actor, edc_ids: Iterable[int]) -> None:
     actor.require_acting()
     if not actor.is_pjm and not (actor.has_role(Role.EDC) and set(edc_ids) <= {actor.organization_id}):
         raise NotAllowed("Only the customer's EDC, or PJM staff, can record or cancel a switch.")

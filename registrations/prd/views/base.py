@@ -74,6 +74,17 @@ class ComputedList(PrdPage, ListPage):
         return {"query_form": self.query_form, "query": self.query}
 
 
+class GuardedAction(ActionPage):
+    """Someone who may never do this is refused the form, and not only its answer."""
+
+    def require(self) -> None:
+        raise NotImplementedError
+
+    def get_form(self, form_class: Any = None) -> Any:
+        self.require()
+        return super().get_form(form_class)
+
+
 class NewPage(PrdPage, ActionPage):
     """Adds a record. The fields in `pjm_only` are left out for a member, which acts for itself."""
 

@@ -47,10 +47,10 @@ class Planner(OfChoices, PrdPage):
         given = request.GET.dict()
         if ticked := request.GET.getlist("account"):
             given["accounts"] = "\n".join(ticked)
-        return self._show(self._form(given) if given.get("new_lse") else self._form(None, given))
+        return self._show(self.form_for(given) if given.get("new_lse") else self.form_for(None, given))
 
     def post(self, request: HttpRequest) -> HttpResponse:
-        form, scenario, seen = self._form(request.POST), request.POST.get("scenario"), request.POST.get("seen", "")
+        form, scenario, seen = self.form_for(request.POST), request.POST.get("scenario"), request.POST.get("seen", "")
         if scenario and form.is_valid():
             try:
                 count = int(seen) if seen.isascii() and seen.isdigit() and len(seen) < 10 else None
@@ -64,7 +64,7 @@ class Planner(OfChoices, PrdPage):
                 messages.error(request, f"Nothing was changed. {refusal}")
         return self._show(form)
 
-    def _form(self, data: Any, initial: dict[str, Any] | None = None) -> Any:
+    def form_for(self, data: Any, initial: dict[str, Any] | None = None) -> Any:
         form: Any = forms.PlannerForm(data, initial=initial)
         form.fields["area"].choices = [(area, area) for area in selectors.areas_of(self.actor)]
         return form

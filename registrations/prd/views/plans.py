@@ -16,7 +16,7 @@ from registrations.prd.models import OfferedLocation, Plan, PlannedLocation
 from registrations.prd.services import offer_list, plans
 from registrations.prd.services.exclusivity import LIVE
 from registrations.prd.uploads.commitments import read_accounts
-from registrations.prd.views.base import NewPage, PrdPage, first_problems, link, source_of, takes_part
+from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, first_problems, link, source_of, takes_part
 
 PLANS, OFFER_LIST = ("PRD plans", "plans"), ("Locations in capacity offers", "offered_locations")
 
@@ -94,33 +94,42 @@ class PlanPage(OfPlans, PrdPage, ListPage):
         return {"standing": alike.filter(status=Plan.Status.APPROVED).exclude(pk=plan.pk).first()}
 
 
-class ApprovePlan(OfPlans, ActionPage):
+class ApprovePlan(OfPlans, GuardedAction):
     title = "Approve this plan"
     intro = "It becomes the provider's commitment for the whole delivery year. Days that were billed are adjusted."
     form_class = forms.OptionalReasonForm
     button = "Approve"
     done = "The plan is approved."
 
+    def require(self) -> None:
+        self.actor.require_pjm()
+
     def act(self, data: dict[str, Any]) -> None:
         plans.approve_plan(self.actor, self.record, note=data["reason"], now=self.now)
 
 
-class DenyPlan(OfPlans, ActionPage):
+class DenyPlan(OfPlans, GuardedAction):
     title = "Deny this plan"
     form_class = ReasonForm
     button = "Deny"
     done = "The plan is denied."
     dangerous = True
 
+    def require(self) -> None:
+        self.actor.require_pjm()
+
     def act(self, data: dict[str, Any]) -> None:
         plans.deny_plan(self.actor, self.record, reason=data["reason"], now=self.now)
 
 
-class WithdrawPlan(OfPlans, ActionPage):
+class WithdrawPlan(OfPlans, GuardedAction):
     title = "Withdraw this plan"
     button = "Withdraw"
     done = "The plan is withdrawn."
     dangerous = True
+
+    def require(self) -> None:
+        self.actor.require_acting_for(self.record.provider_id)
 
     def act(self, data: dict[str, Any]) -> None:
         plans.withdraw_plan(self.actor, self.record, **data, now=self.now)

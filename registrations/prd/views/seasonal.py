@@ -15,7 +15,7 @@ from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.arithmetic import seasons
 from registrations.prd.models import Lda, Pairing, SeasonalOffer
 from registrations.prd.services import seasonal
-from registrations.prd.views.base import NewPage, PrdPage, link
+from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, link
 
 SEASONAL, PAIRS, LDAS = ("Seasonal proposal", "seasonal"), ("Pairs", "pairs"), ("LDA tree", "ldas")
 NOT_ADOPTED = "This is a stakeholder proposal that PJM has not adopted."
@@ -131,13 +131,16 @@ class PairPage(OfPairs, PrdPage):
         return {"parts": parts, "days_in_year": seasons.days_in_year(pair.prd_offer.delivery_year)}
 
 
-class Unpair(OfPairs, ActionPage):
+class Unpair(OfPairs, GuardedAction):
     title = "Unpair these offers"
     button = "Unpair"
     done = "Both offers are open again."
 
     def back_url(self) -> str:
         return reverse("prd:pair", args=[self.record.pk])
+
+    def require(self) -> None:
+        seasonal.require_owner(self.actor, self.record.prd_offer.member_id, self.record.supply_offer.member_id)
 
     def act(self, data: dict[str, Any]) -> str:
         seasonal.unpair_offers(self.actor, self.record, now=self.now)

@@ -13,12 +13,12 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
 from prdportal.errors import NotAllowed, Refusal
 from prdportal.web.forms import ReasonForm
-from prdportal.web.pages import ActionPage, Link, ListPage, Page
+from prdportal.web.pages import Link, ListPage, Page
 from prdportal.wording import counted
 from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.models import Decision, Switch
 from registrations.prd.services import switches
-from registrations.prd.views.base import NewPage, PrdPage, link, takes_part
+from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, link, takes_part
 
 SWITCHES, RECORD = ("Switches", "switches"), ("Switches on record", "recorded_switches")
 MOST_BATCHES = 5
@@ -167,7 +167,7 @@ class SwitchPage(OfSwitches, PrdPage):
         return {"decisions": theirs.select_related("old_lse")}
 
 
-class CancelSwitch(OfSwitches, ActionPage):
+class CancelSwitch(OfSwitches, GuardedAction):
     title = "Cancel this switch"
     intro = (
         "The old LSE has its days back. If the provider has ended the enrolment, it must register the customer again."
@@ -176,6 +176,9 @@ class CancelSwitch(OfSwitches, ActionPage):
     button = "Cancel the switch"
     done = "The switch is cancelled."
     dangerous = True
+
+    def require(self) -> None:
+        switches.require_edc(self.actor, [self.record.location.edc_id])
 
     def act(self, data: dict[str, Any]) -> None:
         switches.cancel_switch(self.actor, self.record, reason=data["reason"], now=self.now)

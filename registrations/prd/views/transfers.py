@@ -2,14 +2,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import QuerySet
+from django.urls import reverse
+from django.utils.http import urlencode
 
 from prdportal.accounts.actors import Actor
 from prdportal.market.clock import DAY, delivery_year, delivery_year_dates
-from prdportal.web.pages import ActionPage, Link, ListPage, Page
+from prdportal.web.pages import Link, ListPage, Page
 from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.models import Transfer
 from registrations.prd.services import transfers
-from registrations.prd.views.base import NewPage, PrdPage, link
+from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, link
 
 TRANSFERS = ("Transfers", "transfers")
 
@@ -68,13 +70,14 @@ class TransferPage(OfTransfers, PrdPage):
         ):
             yield link("Cancel", "transfer_cancel", transfer.pk)
         if accepted and actor.acts_for(transfer.buyer_id) and actor.can_provide:
-            yield link("Register customers to back it", "registrations:new")
+            query = urlencode({"program": "PRD", "effective_date": max(transfer.first_date, self.today + DAY)})
+            yield Link("Register customers to back it", f"{reverse('registrations:new')}?{query}")
 
     def content(self) -> dict[str, Any]:
         return {"effect": selectors.transfer_effect(self.actor, self.record)}
 
 
-class AcceptTransfer(OfTransfers, ActionPage):
+class AcceptTransfer(OfTransfers, GuardedAction):
     template_name = "prd/transfer_accept.html"
     title = "Accept this transfer"
     button = "Accept"
@@ -83,27 +86,37 @@ class AcceptTransfer(OfTransfers, ActionPage):
     def content(self) -> dict[str, Any]:
         return {"effect": selectors.transfer_effect(self.actor, self.record)}
 
+    def require(self) -> None:
+        self.actor.require_acting_for(self.record.buyer_id, "the buyer")
+
     def act(self, data: dict[str, Any]) -> None:
         transfers.accept_transfer(self.actor, self.record, **data, now=self.now)
 
 
-class DeclineTransfer(OfTransfers, ActionPage):
+class DeclineTransfer(OfTransfers, GuardedAction):
     title = "Decline this transfer"
     form_class = forms.OptionalReasonForm
     button = "Decline"
     done = "The offer is declined."
     dangerous = True
 
+    def require(self) -> None:
+        self.actor.require_acting_for(self.record.buyer_id, "the buyer")
+
     def act(self, data: dict[str, Any]) -> None:
         transfers.decline_transfer(self.actor, self.record, **data, now=self.now)
 
 
-class CancelTransfer(OfTransfers, ActionPage):
+class CancelTransfer(OfTransfers, GuardedAction):
     title = "Cancel this transfer"
     form_class = forms.OptionalReasonForm
     button = "Cancel the transfer"
     done = "The transfer is cancelled."
     dangerous = True
+
+    def require(self) -> None:
+        if not self.actor.is_pjm:
+            self.actor.require_acting_for(self.record.seller_id, "the seller")
 
     def act(self, data: dict[str, Any]) -> None:
         transfers.cancel_transfer(self.actor, self.record, **data, now=self.now)
