@@ -9,7 +9,7 @@ from datetime import datetime
 from django.db import transaction
 from django.test.utils import override_settings
 
-from billing.demo import applications, baselines, bills, energy, load_tests, prd
+from billing.demo import applications, baselines, bills, energy, load_tests, prd, prd_energy
 from billing.demo.stage import Stage
 from billing.folders import analyze
 from prdportal.accounts import notices
@@ -22,6 +22,7 @@ CHAPTERS = (
     baselines.scenes,
     energy.scenes,
     prd.scenes,
+    prd_energy.scenes,
     bills.scenes,
 )
 
