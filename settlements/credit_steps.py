@@ -15,6 +15,7 @@ from settlements.models import Calculation, SettledHour, Settlement
 from settlements.prices.models import Market
 
 Type = Settlement.Type
+ZERO = Decimal(0)
 
 
 class Interval(NamedTuple):
@@ -59,7 +60,7 @@ class HourSteps(NamedTuple):
     def credit(self) -> Decimal:
         """On every line."""
         if self.parts:
-            return sum((part.credit for part in self.parts), Decimal(0))
+            return sum((part.credit for part in self.parts), ZERO)
         return self.hour.rt_credit + (self.hour.make_whole or 0) + (self.hour.da_credit or 0)
 
 
@@ -69,7 +70,7 @@ def hour_steps(
     hourly_prices: Container[str] = (),
     items: dict[tuple[int, str], subsidy.Item] | None = None,
 ) -> HourSteps:
-    nbt_price, counted_mw = calculation.nbt_price, Decimal(0)
+    nbt_price, counted_mw = calculation.nbt_price, ZERO
     if nbt_price is not None and hour.award_mw and hour.da_lmp is not None:
         counted_w = credits.counted_award_w(to_units(hour.award_mw, 6), to_units(hour.da_lmp, 6), nbt_price)
         counted_mw = from_units(counted_w, 6)
@@ -84,7 +85,7 @@ def hour_steps(
         )
         for place, lmp in enumerate(hour.interval_lmps)
     ]
-    beyond_award = (hour.hourly_mwh or Decimal(0)) - (hour.award_mw or 0)
+    beyond_award = (hour.hourly_mwh or ZERO) - (hour.award_mw or 0)
     parts = [
         Part(market, mwh, lmp, direct, credit, (items or {}).get((hour.pk, market)))
         for market, mwh, lmp, direct, credit in (
@@ -114,7 +115,7 @@ class CreditSteps:
 
     @cached_property
     def total(self) -> Decimal:
-        return sum((steps.credit for steps in self.hours), Decimal(0))
+        return sum((steps.credit for steps in self.hours), ZERO)
 
     @property
     def lines(self) -> str:
@@ -128,15 +129,15 @@ class CreditSteps:
 
     @property
     def day_ahead(self) -> Decimal:
-        return sum((steps.hour.da_credit or 0 for steps in self.hours), Decimal(0))
+        return sum((steps.hour.da_credit or ZERO for steps in self.hours), ZERO)
 
     @property
     def real_time(self) -> Decimal:
-        return sum((steps.hour.rt_credit for steps in self.hours), Decimal(0))
+        return sum((steps.hour.rt_credit for steps in self.hours), ZERO)
 
     @property
     def make_whole(self) -> Decimal:
-        return sum((steps.hour.make_whole or 0 for steps in self.hours), Decimal(0))
+        return sum((steps.hour.make_whole or ZERO for steps in self.hours), ZERO)
 
     @cached_property
     def _summed_w(self) -> int:
@@ -148,5 +149,5 @@ class CreditSteps:
 
     @property
     def offer_value(self) -> Decimal:
-        price, cost = self.calculation.offer_price or Decimal(0), self.calculation.shutdown_cost or Decimal(0)
+        price, cost = self.calculation.offer_price or ZERO, self.calculation.shutdown_cost or ZERO
         return from_units(credits.offer_value(price, self._summed_w, cost), 2)

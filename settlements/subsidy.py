@@ -62,8 +62,8 @@ def items_through(last: date) -> Iterator[Item]:
         *("da_credit", "da_direct", "rt_credit", "rt_direct"),
     )
     book, spent = parameter_book(), Decimal(0)
-    for pk, at, day, zone, *amounts in rows:
-        for market, credit, direct in ((Market.DA, *amounts[:2]), (Market.RT, *amounts[2:])):
+    for pk, at, day, zone, da_credit, da_direct, rt_credit, rt_direct in rows:
+        for market, credit, direct in ((Market.DA, da_credit, da_direct), (Market.RT, rt_credit, rt_direct)):
             if direct is not None:
                 before, cap = opening(book, zone, day) + spent, book.value("subsidy_cap", zone, day)
                 item = Item(pk, at, day, zone, market, credit, direct, before, cap)

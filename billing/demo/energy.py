@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
 from billing.demo.load_tests import accept_settlements, submit_settlements
 from billing.demo.stage import Scene, Stage
@@ -21,18 +22,28 @@ from settlements.services.derations import DerationRow, store_derations
 NBT_PRICES = ("31.42", "28.90", "33.15", "30.60")
 # The last asks more than the day-ahead price ever pays.
 BID_PRICES = (60, 110, 400)
-ALM = {"in_alm": True, "alm_provider": "Example Wires East", "alm_kw": Decimal(40), "alm_excludes_energy": True}
+ALM: dict[str, Any] = {
+    "in_alm": True,
+    "alm_provider": "Example Wires East",
+    "alm_kw": Decimal(40),
+    "alm_excludes_energy": True,
+}
 
 
 def scenes(stage: Stage) -> Iterator[Scene]:
     start = operating_day(stage.opening_at) + 20 * DAY
-    costs = {"shutdown_cost_summer": Decimal(25), "shutdown_cost_winter": Decimal(15)}
+    costs: dict[str, Any] = {"shutdown_cost_summer": Decimal(25), "shutdown_cost_winter": Decimal(15)}
     on_call = [
         stage.filing("CSPA", "PECO", start, offer_price=Decimal(500), **costs),
         stage.filing("CSPA", "PECO", start, offer_price=Decimal(90), **ALM),
         stage.filing("CSPB", "PECO", start, lses=["LSEA", "LSEB"], offer_price=Decimal(250), **costs),
     ]
-    terms = {"dispatchable": True, "minimum_down_hours": Decimal(2), "retail_rate_cents_kwh": Decimal("7.5"), **costs}
+    terms: dict[str, Any] = {
+        "dispatchable": True,
+        "minimum_down_hours": Decimal(2),
+        "retail_rate_cents_kwh": Decimal("7.5"),
+        **costs,
+    }
     bidders = [
         stage.filing(provider, zone, start, program="ECONOMIC", offer_price=Decimal(price), **terms)
         for provider, zone, price in zip(("CSPA", "CSPA", "CSPB"), ("PECO", "BGE", "PECO"), BID_PRICES, strict=True)

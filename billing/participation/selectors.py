@@ -70,9 +70,9 @@ def participation(actor: Actor, today: date) -> list[Uptake]:
     for key, sites, mw in _pending(provider_id, today):
         found = row(*key)
         found.pending_sites, found.pending_mw = found.pending_sites + sites, _plus(found.pending_mw, mw)
-    for (member_id, *key_parts), amount in _payments().items():
+    for (member_id, year, program, area), amount in _payments().items():
         if provider_id in (None, member_id):
-            row(*key_parts).payments += amount
+            row(year, program, area).payments += amount
     return sorted(rows.values(), key=lambda one: (-one.year, one.program, one.zone))
 
 

@@ -89,7 +89,7 @@ class _Working:
             return None
         hours = [self._hour(hour, baseline.cbl_wh[hour], loads_wh[hour], sorted(intervals[hour])) for hour in intervals]
         rates = payment.pay(hours)
-        registered_kw = sum((row.reduction_kw or 0 for row in self.enrolled), Decimal(0))
+        registered_kw = sum((row.reduction_kw or Decimal(0) for row in self.enrolled), Decimal(0))
         if flags := find_flags(self.day, baseline, loads_wh, history, self.readings.by_meter(self.day), registered_kw):
             self.trace["flags"] = flags
         self.trace |= {

@@ -56,7 +56,7 @@ class Sizes:
 
     def kw(self, registration_id: int, day: date) -> Decimal | None:
         sizes = [kw for dates, kw in self._rows.get(registration_id, ()) if day in dates]
-        return sum(sizes, Decimal(0)) if sizes and None not in sizes else None
+        return sum(filter(None, sizes), Decimal(0)) if sizes and None not in sizes else None
 
     def exceeded_by(self, registration_id: int, day: date, mw: Decimal) -> bool:
         return (kw := self.kw(registration_id, day)) is not None and mw * 1000 > kw
@@ -93,16 +93,16 @@ def record_awards(actor: Actor, rows: Sequence[AwardRow], *, now: datetime, uplo
 
 
 def _problems(actor: Actor, rows: Sequence[AwardRow], sizes: Sizes) -> Iterator[Problem]:
-    for pk, at, mw, *place in rows:
+    for pk, at, mw, number, file in rows:
         if at.year not in YEARS or at != floor_hour(at):
             message = f"An award is for a whole hour in the years {YEARS[0]} to {YEARS[-1]}. Give a time such as 14:00."
-            yield Problem(message, "hour_beginning", *place)
+            yield Problem(message, "hour_beginning", number, file)
         elif pk not in sizes:
-            yield Problem(f"There is no confirmed Economic registration {pk}.", "registration_id", *place)
+            yield Problem(f"There is no confirmed Economic registration {pk}.", "registration_id", number, file)
         elif mw and not actor.is_system and not sizes.in_force(pk, operating_day(at)):
-            yield Problem(f"Registration {pk} is not in force in {describe_hour(at)}.", "hour_beginning", *place)
+            yield Problem(f"Registration {pk} is not in force in {describe_hour(at)}.", "hour_beginning", number, file)
         if mw < 0:
-            yield Problem("An award cannot be negative. Give 0 to take one away.", "mw", *place)
+            yield Problem("An award cannot be negative. Give 0 to take one away.", "mw", number, file)
 
 
 def _write(given: Mapping[Key, Decimal], upload: Upload | None, now: datetime) -> tuple[Outcome, list[Key]]:
