@@ -38,7 +38,7 @@ class ParticipationFilter(FilterSet):
         "acknowledged_at",
         lookup_expr="isnull",
         label="Acknowledged",
-        choices=[("0", "Yes"), ("1", "Not yet")],
+        choices=[("", "Any"), ("0", "Yes"), ("1", "Not yet")],
         coerce=lambda value: value == "1",
     )
 

@@ -5,6 +5,8 @@ from decimal import Decimal
 from math import ceil
 from typing import NamedTuple
 
+from prdportal.market.money import round2
+
 
 class Offer(NamedTuple):
     mw: Decimal
@@ -30,12 +32,13 @@ class Block(NamedTuple):
 
 
 def blocks(offer: Offer, lmps: Sequence[Decimal]) -> list[Block]:
-    """Every block that lasts the minimum down time, by its end."""
+    """Every block that lasts the minimum down time, by its end. Each hour is rounded, as its credit will be."""
+    revenues = [round2(offer.mw * lmp) for lmp in lmps]
     return [
         Block(
             range(start, end),
-            offer.mw * sum(lmps[start:end]),
-            offer.mw * offer.price * (end - start) + offer.shutdown_cost,
+            sum(revenues[start:end], Decimal(0)),
+            round2(offer.mw * offer.price) * (end - start) + offer.shutdown_cost,
         )
         for end in range(1, len(lmps) + 1)
         for start in range(end - offer.fewest_hours + 1)

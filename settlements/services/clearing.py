@@ -15,7 +15,6 @@ from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem, Refusal, refuse_any
 from prdportal.market.bidding import bid_close_at
 from prdportal.market.clock import HOUR, describe_hour, describe_moment, hour_ending, hours_of, steps
-from prdportal.market.money import round2
 from prdportal.market.selectors import parameter_book
 from prdportal.wording import counted, dollars, listed
 from registrations.models import Enrolment
@@ -105,8 +104,8 @@ def _decide(bid: Bid, hours: Sequence[datetime], lmps: Sequence[Decimal]) -> lis
     def describe(block: clearing.Block) -> str:
         first, last = hour_ending(hours[block.hours[0]]), hour_ending(hours[block.hours[-1]])
         return (
-            f"HE{first if first == last else f'{first}-{last}'} earns {dollars(round2(block.revenue))} at day-ahead "
-            f"prices, against {dollars(round2(block.cost))} of offer and shutdown cost."
+            f"HE{first if first == last else f'{first}-{last}'} earns {dollars(block.revenue)} at day-ahead "
+            f"prices, against {dollars(block.cost)} of offer and shutdown cost."
         )
 
     offer = clearing.Offer(bid.mw, bid.price, bid.shutdown_cost, bid.minimum_down_hours)

@@ -17,6 +17,7 @@ from settlements.services.history import settle_history
 from tests.billing.builders import IN_NOVEMBER, IN_OCTOBER, IN_SEPTEMBER, SEPTEMBER, lines, report_rows
 from tests.imports.helpers import commit
 from tests.people import signed_in
+from tests.prd import builders as prd
 from tests.registrations.builders import listing, submitted_registration
 from tests.settlements.builders import NEXT_MORNING, TUESDAY
 from tests.settlements.energy import HE15, HE16, award, event, parameters, prices, site
@@ -307,3 +308,13 @@ def test_participation_counts_sites_mw_and_payments(market, customer, rival, dja
         assert "Payments by year" in client.get("/billing/participation/").text
     exported = b"".join(client.get("/billing/participation/?program=ECONOMIC&export=csv").streaming_content)
     assert [line[:20] for line in exported.decode().splitlines()[1:]] == ["2024,Economic,PECO,2"]
+
+
+def test_participation_counts_prd_at_nominal_value_on_its_fullest_day(market):
+    prd.set_parameters(**prd.PARAMETERS)
+    prd.prd_registration(market.csp, market.edc, [prd.customer(1, market.lse)])
+    prd.prd_registration(market.csp, market.edc, [prd.customer(2, market.lse)], end=date(2025, 6, 30))
+    waiting = [prd.customer(3, market.lse, mesl_kw=2500)]
+    submitted_registration(market.csp, market.edc, None, program="PRD", accounts=waiting, attested=True)
+    (row,) = participation(market.csp, TUESDAY)
+    assert (row.program, row.sites, row.mw, row.pending_sites, row.pending_mw) == ("PRD", 2, 2, 1, Decimal("0.5"))
