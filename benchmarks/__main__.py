@@ -96,7 +96,9 @@ def _report_pages(times: dict[tuple[str, str], float]) -> None:
     median = ranked[len(ranked) // 2][1]
     print(f"{len(times)} kinds of page by role: median {median * 1000:.0f} ms, {over} over 200 ms. The slowest:")
     for (role, kind), seconds in ranked[: max(over, 5)]:
-        print(f"  {seconds * 1000:6.0f} ms  {seconds / PAGE_LIMIT_SECONDS:5.2f}x the limit  {role:6} {kind}", flush=True)
+        print(
+            f"  {seconds * 1000:6.0f} ms  {seconds / PAGE_LIMIT_SECONDS:5.2f}x the limit  {role:6} {kind}", flush=True
+        )
 
 
 if __name__ == "__main__":

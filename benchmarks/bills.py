@@ -6,7 +6,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import NamedTuple
 
 import psutil
@@ -52,15 +52,16 @@ def _copy(database: psycopg.Connection, table: str, path: Path) -> None:
 
 def shadow_bill_cost(folder: Path) -> Cost:
     """From start to exit: the scratch database, its migrations, storage and reports included."""
-    with TemporaryDirectory() as out:
+    with TemporaryDirectory() as out, TemporaryFile("w+") as notes:
         started, largest = time.perf_counter(), 0
         command = [*MANAGE, "shadow_bill", str(folder), "--month", MONTH, "--out", out]
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=notes)
         while process.poll() is None:
             largest = max(largest, largest_process_mb(process))
             time.sleep(0.1)
         if process.returncode:
-            sys.exit(f"shadow_bill refused {folder}.")
+            notes.seek(0)
+            sys.exit(notes.read())
         return Cost(time.perf_counter() - started, largest)
 
 

@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 
 from prdportal.market.clock import DAY, HOUR, INTERVAL, at_ept, days_between, hours_of
-from prdportal.market.zones import ZONES
+from prdportal.market.zones import PUBLISHED_ZONES
 
 MONTH = "2025-08"
 FIRST_DAY, LAST_DAY = date(2025, 6, 16), date(2025, 8, 31)
 EVENT_DAYS = [date(2025, 8, day) for day in (5, 7, 12, 14, 19, 20, 26, 28)]
-PNODES = {zone[0]: zone[1] for zone in ZONES[:20]}
+PNODES = {zone.code: zone.pnode_id for zone in PUBLISHED_ZONES[:20]}
 CSPS, LSES = ("CSPA", "CSPB", "CSPC"), ("LSEA", "LSEB", "LSEC", "LSED")
 CUSTOMERS_A_REGISTRATION = 100_000
 PARAMETERS = {
@@ -43,9 +43,7 @@ def write_market(folder: Path, *, registrations: int = 0, prd_customers: int = 0
     members += [(f"E{zone}", "EDC", zone) for zone in PNODES]
     rows: Iterable[Row] = ((n, code, f"Example {code}", *rest) for n, (code, *rest) in enumerate(members, 101))
     _write(folder / "organizations.csv", "customer_id code name roles zones".split(), rows)
-    rows = (
-        (name, "2025-08-01" if name == "nbt_price" else "2025-06-01", value) for name, value in PARAMETERS.items()
-    )
+    rows = ((name, "2025-08-01" if name == "nbt_price" else "2025-06-01", value) for name, value in PARAMETERS.items())
     _write(folder / "parameters.csv", "name effective_from value".split(), rows)
     sites = list(_sites(registrations, random))
     _write(folder / "registrations.csv", REGISTRATION_COLUMNS, sites, _homes(prd_customers))

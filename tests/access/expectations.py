@@ -1,0 +1,58 @@
+"""Reads expectations.txt, and says what is wrong with an answer."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.access.personas import STRANGER
+
+EVERYONE = {"pjm", "csp", "edc", "lse", "rival"}
+GROUPS = {"all": EVERYONE, "members": EVERYONE - {"pjm"}, "parties": EVERYONE - {"rival"}}
+HEADING = re.compile(
+    r"\[(?P<sample>[\w-]*)\](?: read: (?P<read>[\w ]+?))?(?: act: (?P<act>[\w ]+?))?(?P<public> public)?"
+)
+REFUSED = (403, 404)
+
+
+class Expectation(NamedTuple):
+    sample: str
+    readers: set
+    actors: set
+    public: bool = False
+
+    def fault(self, persona, method, answer, *, names_a_record):
+        asks_to_sign_in = answer.status == 401 or answer.location.startswith(("/account/login/", "/admin/login/"))
+        if answer.status >= 500:
+            return "fails"
+        if self.public:
+            return "is asked to sign in" if asks_to_sign_in else None
+        if persona.name == STRANGER:
+            return None if asks_to_sign_in and not answer.wrote else "is not asked to sign in"
+        if persona.name in self.actors or (method == "get" and persona.role in self.readers):
+            return "is refused" if answer.status in REFUSED or asks_to_sign_in else None
+        if answer.wrote and method == "post" and answer.status < 400:
+            return f"writes to {sorted(answer.wrote)}"
+        if method == "post" and persona.role in self.readers:
+            return None
+        if persona.role == "rival" and names_a_record:
+            return None if answer.status in (404, 405) or asks_to_sign_in else "learns that the record exists"
+        return None if answer.status in (*REFUSED, 405) or asks_to_sign_in else "is let in"
+
+
+def stated():
+    found, expectation = {}, None
+    for line in Path(__file__).with_name("expectations.txt").read_text().splitlines():
+        if line.startswith("["):
+            heading = HEADING.fullmatch(line)
+            readers, actors = (_people(heading[part]) for part in ("read", "act"))
+            expectation = Expectation(heading["sample"], readers, actors, bool(heading["public"]))
+        elif not line.startswith("#"):
+            for name in line.split():
+                assert found.setdefault(name, expectation) is expectation, f"{name} is stated twice."
+    return found
+
+
+def _people(words):
+    people = set().union(*(GROUPS.get(word, {word}) for word in (words or "").split()))
+    assert people <= EVERYONE, words
+    return people

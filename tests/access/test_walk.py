@@ -1,0 +1,146 @@
+"""Every route, as each role, its view-only user, a rival and a stranger."""
+
+import re
+from urllib.parse import urlencode
+
+import pytest
+from django.apps import apps
+from django.conf import settings
+from django.contrib import admin
+from django.urls import reverse
+
+from benchmarks.crawling import crawl
+from prdportal.accounts.models import Notice, User
+from prdportal.api.endpoints import Rows
+from prdportal.web.pages import ListPage
+from registrations.models import Enrolment, ListedLocation
+from tests.access.expectations import Expectation, stated
+from tests.access.personas import Persona, cast, plausible
+from tests.access.samples import samples
+from tests.world import demo_world, routes
+
+pytestmark = pytest.mark.django_db
+PUBLIC_RECORDS = {"zone", "pnode", "load-area", "holiday", "parameter"}
+PJM_ONLY = Expectation("", {"pjm"}, set())
+
+
+@pytest.fixture(scope="module")
+def stage(django_db_setup, django_db_blocker):
+    with demo_world(django_db_blocker) as stage, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(settings, "API_CALLS_A_MINUTE", 10**6)
+        stage.personas = cast(stage)
+        stage.samples = samples(stage)
+        yield stage
+
+
+def targets():
+    """Each thing that can be asked for: its name in expectations.txt, its route, and the API's endpoint."""
+    for route in routes():
+        for endpoint in route.endpoints.values():
+            yield f"{route.view.initkwargs['basename']}.{endpoint.name.rstrip('_')}", route, endpoint
+        if not route.endpoints and not route.name.lstrip("/").startswith("admin"):
+            yield route.name, route, None
+
+
+def address(stage, route, expectation):
+    given = stage.samples[expectation.sample] if expectation.sample else {}
+    path = (
+        route.name if route.name.startswith("/") else reverse(route.name, kwargs={n: given[n] for n in route.arguments})
+    )
+    return f"{path}?{urlencode(given['query'])}" if "query" in given else path
+
+
+def secrets_from(actor):
+    """Other members' customers and users, found without the portal's own selectors."""
+    organization, own, everyone = actor.organization_id, set(), set()
+    parties = ("lse", "version__registration__provider", "version__registration__edc")
+    for rows, account in ((Enrolment.objects, "location__account"), (ListedLocation.objects, "account")):
+        for number, name, *party in rows.values_list(account, "customer_name", *parties):
+            (own if organization in party else everyone).update((number, name))
+    # A provider that asks for a release has named the account itself.
+    own.update(
+        apps.get_model("registrations.ReleaseRequest")
+        .objects.filter(asker=organization)
+        .values_list("location__account", flat=True)
+    )
+    everyone.update(User.objects.exclude(memberships__organization=organization).values_list("email", flat=True))
+    hidden = [secret for secret in everyone - own if not any(secret in known for known in own)]
+    assert len(hidden) > 20
+    return re.compile(rf"(?<![\w.-])(?:{'|'.join(map(re.escape, hidden))})(?![\w,])")
+
+
+def test_every_route_has_a_stated_expectation():
+    names, expected = {name for name, _, _ in targets()}, stated().keys()
+    assert " ".join(sorted(names - expected)) == ""
+    assert " ".join(sorted(expected - names)) == ""
+
+
+def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage):
+    faults, expectations = [], stated()
+    secrets = {p.name: secrets_from(p.actor) for p in stage.personas.values() if p.actor and p.role != "pjm"}
+    for name, route, endpoint in targets():
+        if not (expectation := expectations.get(name)):
+            continue
+        url = address(stage, route, expectation)
+        requests = [(endpoint.method, url)] if endpoint else [("get", url), ("post", url)]
+        if (route.page and issubclass(route.page, ListPage)) or (isinstance(endpoint, Rows) and endpoint.exports):
+            requests.append(("get", f"{url}{'&' if '?' in url else '?'}export=csv"))
+        for persona in stage.personas.values():
+            for method, url in requests:
+                body = plausible(endpoint.body()) if endpoint and endpoint.body else {}
+                body |= {
+                    field: stage.samples[expectation.sample][field]
+                    for field in body.keys() & {"ids", "kind"}
+                    if expectation.sample
+                }
+                answer = persona.ask(method, url, body)
+                fault = expectation.fault(
+                    persona,
+                    method,
+                    answer,
+                    names_a_record="pk" in route.arguments and expectation.sample not in PUBLIC_RECORDS,
+                )
+                if persona.name in secrets and (leak := secrets[persona.name].search(answer.text)):
+                    fault = f"is shown {leak[0]}"
+                if fault:
+                    faults.append(f"{name}: {persona.name} {fault} ({method} {answer.status})")
+    assert not faults, "\n".join(faults)
+
+
+def test_the_admin_shows_every_model_to_pjm_staff_alone(stage):
+    ours = {model for app in settings.PORTAL_APPS for model in apps.get_app_config(app.split(".")[-1]).get_models()}
+    assert ours == set(admin.site._registry)
+    urls = [reverse(f"admin:{name}") for name in ("index", "jsi18n")]
+    for model in ours:
+        screen = f"admin:{model._meta.app_label}_{model._meta.model_name}"
+        urls += [reverse(f"{screen}_changelist"), reverse(f"{screen}_changelist", query={"q": "1"})]
+        if row := model._default_manager.order_by("pk").first():
+            urls += [reverse(f"{screen}_change", args=[row.pk]), reverse(f"{screen}_history", args=[row.pk])]
+    faults = [
+        f"{url}: {persona.name} {fault} ({method} {answer.status})"
+        for url in urls
+        for persona in map(stage.personas.get, ("pjm-viewer", "csp", "edc", "lse", "rival", "signed-out"))
+        for method, answer in ((method, persona.ask(method, url)) for method in ("get", "post"))
+        if (fault := PJM_ONLY.fault(persona, method, answer, names_a_record=False))
+    ]
+    assert not faults, "\n".join(faults)
+    assert stage.personas["csp"].ask("get", reverse("admin:login")).status == 404
+
+
+@pytest.mark.parametrize("code", ["CSPB", "LSEB", "EDCB"])
+def test_a_member_that_shares_the_market_finds_no_dead_link_and_no_other_members_customer(stage, code):
+    persona, faults = Persona(code, stage.staff[code]), []
+    secrets = secrets_from(persona.actor)
+
+    def fetch(url):
+        answer = persona.ask("get", url)
+        if (leak := secrets.search(answer.text)) or answer.status >= 400:
+            faults.append(f"{url}: {leak[0] if leak else answer.status}")
+        return answer.text
+
+    assert len(list(crawl(fetch, of_each_kind=3))) > 50
+    for url in ("/search/?q=Example", "/search/?q=00", "/api/v1/search/?q=site", "/registrations/?q=Example"):
+        fetch(url)
+    assert not faults, "\n".join(faults)
+    # Mail is made of notices.
+    assert not secrets.search("\n".join(Notice.objects.filter(organization__code=code).values_list("text", flat=True)))
