@@ -9,7 +9,7 @@ from rest_framework import serializers
 
 from prdportal.accounts.actors import Actor
 from prdportal.api import inputs
-from prdportal.errors import Problem, Refusal, refuse_any
+from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from registrations import forms, selectors
 from registrations.filings import FIGURES, Filing, Listing
 from registrations.models import Registration, Version
@@ -54,6 +54,8 @@ class DraftChange(inputs.from_form("ChangedTerms", _term_fields, optional=True))
 
 @transaction.atomic
 def start(actor: Actor, values: Mapping[str, Any], now: datetime) -> Registration:
+    if not actor.can_provide:
+        raise NotAllowed("Only a CSP, an EDC or an LSE can hold a registration.")
     inputs.require_valid(form := forms.BasicsForm(inputs.as_posted(values), draft=None))
     basics = form.values()
     identity = {name: basics.pop(name) for name in drafts.IDENTITY}

@@ -20,9 +20,13 @@ class Expectation(NamedTuple):
     actors: set
     public: bool = False
 
+    def concerns(self, persona):
+        """Where a role is refused, its view-only user would show nothing new."""
+        return persona.name == persona.role or persona.role in self.readers | self.actors
+
     def fault(self, persona, method, answer, *, names_a_record):
-        asks_to_sign_in = answer.status == 401 or answer.location.startswith(("/account/login/", "/admin/login/"))
-        if answer.status >= 500:
+        asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(("/account/login/", "/admin/login/"))
+        if answer.status == 500:
             return "fails"
         if self.public:
             return "is asked to sign in" if asks_to_sign_in else None

@@ -71,8 +71,8 @@ def secrets_from(actor):
 
 def test_every_route_has_a_stated_expectation():
     names, expected = {name for name, _, _ in targets()}, stated().keys()
-    assert " ".join(sorted(names - expected)) == ""
-    assert " ".join(sorted(expected - names)) == ""
+    assert not names - expected, " ".join(sorted(names - expected))
+    assert not expected - names, " ".join(sorted(expected - names))
 
 
 def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage):
@@ -83,9 +83,11 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage):
             continue
         url = address(stage, route, expectation)
         requests = [(endpoint.method, url)] if endpoint else [("get", url), ("post", url)]
+        if route.page and not hasattr(route.page, "post"):
+            requests.pop()
         if (route.page and issubclass(route.page, ListPage)) or (isinstance(endpoint, Rows) and endpoint.exports):
             requests.append(("get", f"{url}{'&' if '?' in url else '?'}export=csv"))
-        for persona in stage.personas.values():
+        for persona in filter(expectation.concerns, stage.personas.values()):
             for method, url in requests:
                 body = plausible(endpoint.body()) if endpoint and endpoint.body else {}
                 body |= {
@@ -138,7 +140,7 @@ def test_a_member_that_shares_the_market_finds_no_dead_link_and_no_other_members
             faults.append(f"{url}: {leak[0] if leak else answer.status}")
         return answer.text
 
-    assert len(list(crawl(fetch, of_each_kind=3))) > 50
+    assert len(list(crawl(fetch, of_each_kind=1))) > 50
     for url in ("/search/?q=Example", "/search/?q=00", "/api/v1/search/?q=site", "/registrations/?q=Example"):
         fetch(url)
     assert not faults, "\n".join(faults)

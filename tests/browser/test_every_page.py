@@ -1,0 +1,55 @@
+"""Every kind of page that the demo's people can reach: axe finds nothing serious, and it fits a phone."""
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from django.utils import timezone
+
+from benchmarks.crawling import crawl, kind_of
+from billing.demo import load_demo
+from tests.people import signed_in
+
+pytestmark = pytest.mark.browser
+PHONE = {"width": 375, "height": 700}
+NOT_LINKED = ("/search/?q=Example", "/account/2fa/", "/account/2fa/totp/activate/", "/account/password/change/")
+PUBLIC = ("/account/login/", "/account/password/reset/", "/join/unknown/")
+ADMIN = ("/admin/", "/admin/market/holiday/", "/admin/market/holiday/add/")
+OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+
+
+def pages_of(actor):
+    client, pages = signed_in(actor), []
+
+    def fetch(url):
+        response = client.get(url)
+        if response.status_code != 200 or "html" not in response["Content-Type"]:
+            return ""
+        pages.append(url)
+        return response.content.decode()
+
+    list(crawl(fetch, of_each_kind=1))
+    return pages
+
+
+def test_every_page_is_accessible_and_fits_a_phone(visit):
+    stage, axe, seen, faults = load_demo(now=timezone.now()), Axe(), set(), []
+    tours = [(None, PUBLIC), (stage.analyst, (*NOT_LINKED, *ADMIN))]
+    tours += [(actor, pages_of(actor)) for actor in (*map(stage.staff.get, ("CSPA", "LSEA", "EDCA")), stage.analyst)]
+    for actor, urls in tours:
+        page = visit(actor, viewport=PHONE)
+        for url in urls:
+            if (kind := kind_of(url).partition("?")[0]) in seen:
+                continue
+            seen.add(kind)
+            page.goto(url)
+            if kind == "api:reference":
+                page.wait_for_selector(".opblock-tag")
+            violations = axe.run(page, options={"resultTypes": ["violations"]}).response["violations"]
+            faults += [
+                f"{url}: {each['id']} at {each['nodes'][0]['html'][:120]}"
+                for each in violations
+                if each["impact"] in ("serious", "critical")
+            ]
+            if (overflow := page.evaluate(OVERFLOW)) > 0:
+                faults.append(f"{url}: {overflow} px wider than a phone")
+    assert len(seen) > 80
+    assert not faults, "\n".join(faults)
