@@ -42,9 +42,9 @@ def write_market(folder: Path, *, registrations: int = 0, prd_customers: int = 0
     members = [*((code, "CSP", "") for code in CSPS), *((code, "LSE", "") for code in LSES)]
     members += [(f"E{zone}", "EDC", zone) for zone in PNODES]
     rows: Iterable[Row] = ((n, code, f"Example {code}", *rest) for n, (code, *rest) in enumerate(members, 101))
-    _write(folder / "organizations.csv", "customer_id code name roles zones".split(), rows)
+    _write(folder / "organizations.csv", ["customer_id", "code", "name", "roles", "zones"], rows)
     rows = ((name, "2025-08-01" if name == "nbt_price" else "2025-06-01", value) for name, value in PARAMETERS.items())
-    _write(folder / "parameters.csv", "name effective_from value".split(), rows)
+    _write(folder / "parameters.csv", ["name", "effective_from", "value"], rows)
     sites = list(_sites(registrations, random))
     _write(folder / "registrations.csv", REGISTRATION_COLUMNS, sites, _homes(prd_customers))
     if sites:
@@ -71,14 +71,14 @@ def _homes(count: int) -> Iterator[Row]:
 def _write_prd(folder: Path, customers: int) -> None:
     """A fifth of the customers switch during the month, and half of those leave."""
     commitment = [("LSEA", "PECO", "2025/2026", customers * 14 // 10_000 or 1)]
-    _write(folder / "commitments.csv", "provider zone delivery_year mw".split(), commitment)
+    _write(folder / "commitments.csv", ["provider", "zone", "delivery_year", "mw"], commitment)
     switches = (
         ("EPECO", f"H{number:08}", date(2025, 8, 2 + number % 27), LSES[1 + number % 3], "yes" if number % 2 else "no")
         for number in range(0, customers, 5)
     )
-    _write(folder / "switches.csv", "edc account effective_date new_lse stays".split(), switches)
+    _write(folder / "switches.csv", ["edc", "account", "effective_date", "new_lse", "stays"], switches)
     obligations = ((lse, "PECO", "2025-06-01", "2026-05-31", 2000 + 100 * n) for n, lse in enumerate(LSES))
-    _write(folder / "obligations.csv", "lse zone start_date end_date peak_load_mw".split(), obligations)
+    _write(folder / "obligations.csv", ["lse", "zone", "start_date", "end_date", "peak_load_mw"], obligations)
 
 
 def _write_energy(folder: Path, sites: list[Row], random: Random) -> None:
@@ -90,8 +90,8 @@ def _write_energy(folder: Path, sites: list[Row], random: Random) -> None:
             events.append((number, kind, start.isoformat(), (start + 2 * HOUR).isoformat()))
         if program == "ECONOMIC":
             awards += [(number, at_ept(day, hour).isoformat(), "0.1") for hour in (14, 15)]
-    _write(folder / "events.csv", "registration_id type start end".split(), events)
-    _write(folder / "awards.csv", "registration_id hour_beginning mw".split(), awards)
+    _write(folder / "events.csv", ["registration_id", "type", "start", "end"], events)
+    _write(folder / "awards.csv", ["registration_id", "hour_beginning", "mw"], awards)
     hours = [hour for day in EVENT_DAYS for hour in hours_of(day)]
     positions = (
         (lse, zone, hour.isoformat(), random.randint(300, 1500), 100, random.randint(90, 120))

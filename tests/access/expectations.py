@@ -1,15 +1,15 @@
-"""Reads expectations.txt, and says what is wrong with an answer."""
+"""Reads an area's expectations, and says what is wrong with an answer."""
 
 import re
-from pathlib import Path
 from typing import NamedTuple
 
+from tests.access.areas import AREAS
 from tests.access.personas import STRANGER
 
 EVERYONE = {"pjm", "csp", "edc", "lse", "rival"}
 GROUPS = {"all": EVERYONE, "members": EVERYONE - {"pjm"}, "parties": EVERYONE - {"rival"}}
 HEADING = re.compile(
-    r"\[(?P<sample>[\w-]*)\](?: read: (?P<read>[\w ]+?))?(?: act: (?P<act>[\w ]+?))?(?P<public> public)?"
+    r"\[(?P<sample>[\w-]*)\](?: read: (?P<read>[\w ]+?))?(?: act: (?P<act>[\w ]+?))?(?P<public> public)?(?P<known> known)?"
 )
 REFUSED = (403, 404)
 
@@ -19,13 +19,18 @@ class Expectation(NamedTuple):
     readers: set
     actors: set
     public: bool = False
+    """Open without signing in."""
+    known: bool = False
+    """Every member may know that the record exists."""
 
     def concerns(self, persona):
         """Where a role is refused, its view-only user would show nothing new."""
         return persona.name == persona.role or persona.role in self.readers | self.actors
 
     def fault(self, persona, method, answer, *, names_a_record):
-        asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(("/account/login/", "/admin/login/"))
+        asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(
+            ("/account/login/", "/admin/login/")
+        )
         if answer.status == 500:
             return "fails"
         if self.public:
@@ -38,18 +43,20 @@ class Expectation(NamedTuple):
             return f"writes to {sorted(answer.wrote)}"
         if method == "post" and persona.role in self.readers:
             return None
-        if persona.role == "rival" and names_a_record:
+        if persona.role == "rival" and names_a_record and not self.known:
             return None if answer.status in (404, 405) or asks_to_sign_in else "learns that the record exists"
         return None if answer.status in (*REFUSED, 405) or asks_to_sign_in else "is let in"
 
 
-def stated():
+def stated(area):
     found, expectation = {}, None
-    for line in Path(__file__).with_name("expectations.txt").read_text().splitlines():
+    for line in AREAS[area].read_text().splitlines():
         if line.startswith("["):
             heading = HEADING.fullmatch(line)
             readers, actors = (_people(heading[part]) for part in ("read", "act"))
-            expectation = Expectation(heading["sample"], readers, actors, bool(heading["public"]))
+            expectation = Expectation(
+                heading["sample"], readers, actors, bool(heading["public"]), bool(heading["known"])
+            )
         elif not line.startswith("#"):
             for name in line.split():
                 assert found.setdefault(name, expectation) is expectation, f"{name} is stated twice."

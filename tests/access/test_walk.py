@@ -1,7 +1,6 @@
 """Every route, as each role, its view-only user, a rival and a stranger."""
 
 import re
-from urllib.parse import urlencode
 
 import pytest
 from django.apps import apps
@@ -14,13 +13,11 @@ from prdportal.accounts.models import Notice, User
 from prdportal.api.endpoints import Rows
 from prdportal.web.pages import ListPage
 from registrations.models import Enrolment, ListedLocation
+from tests.access.areas import AREAS, samples
 from tests.access.expectations import Expectation, stated
 from tests.access.personas import Persona, cast, plausible
-from tests.access.samples import samples
 from tests.world import demo_world, routes
 
-pytestmark = pytest.mark.django_db
-PUBLIC_RECORDS = {"zone", "pnode", "load-area", "holiday", "parameter"}
 PJM_ONLY = Expectation("", {"pjm"}, set())
 
 
@@ -29,12 +26,11 @@ def stage(django_db_setup, django_db_blocker):
     with demo_world(django_db_blocker) as stage, pytest.MonkeyPatch.context() as patch:
         patch.setattr(settings, "API_CALLS_A_MINUTE", 10**6)
         stage.personas = cast(stage)
-        stage.samples = samples(stage)
         yield stage
 
 
 def targets():
-    """Each thing that can be asked for: its name in expectations.txt, its route, and the API's endpoint."""
+    """Each thing that can be asked for: its name among the expectations, its route, and the API's endpoint."""
     for route in routes():
         for endpoint in route.endpoints.values():
             yield f"{route.view.initkwargs['basename']}.{endpoint.name.rstrip('_')}", route, endpoint
@@ -42,12 +38,21 @@ def targets():
             yield route.name, route, None
 
 
-def address(stage, route, expectation):
-    given = stage.samples[expectation.sample] if expectation.sample else {}
-    path = (
-        route.name if route.name.startswith("/") else reverse(route.name, kwargs={n: given[n] for n in route.arguments})
-    )
-    return f"{path}?{urlencode(given['query'])}" if "query" in given else path
+def requests_for(route, endpoint, sample):
+    url = route.name
+    if not url.startswith("/"):
+        url = reverse(route.name, kwargs={name: sample[name] for name in route.arguments})
+    query = sample.get("query", {})
+    if endpoint and endpoint.method == "post":
+        body = plausible(endpoint.body()) if endpoint.body else {}
+        known = {"ids": [sample.get("pk")]} | sample.get("body", {})
+        yield "post", url, body | {name: known[name] for name in body.keys() & known}
+        return
+    yield "get", url, query
+    if (route.page and issubclass(route.page, ListPage)) or (isinstance(endpoint, Rows) and endpoint.exports):
+        yield "get", url, query | {"export": "csv"}
+    if not endpoint and (not route.page or hasattr(route.page, "post")):
+        yield "post", url, {}
 
 
 def secrets_from(actor):
@@ -70,38 +75,24 @@ def secrets_from(actor):
 
 
 def test_every_route_has_a_stated_expectation():
-    names, expected = {name for name, _, _ in targets()}, stated().keys()
+    names, expected = {name for name, _, _ in targets()}, {name for area in AREAS for name in stated(area)}
     assert not names - expected, " ".join(sorted(names - expected))
     assert not expected - names, " ".join(sorted(expected - names))
 
 
-def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage):
-    faults, expectations = [], stated()
+@pytest.mark.django_db
+@pytest.mark.parametrize("area", AREAS)
+def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area):
+    faults, expectations, records = [], stated(area), samples(area, stage)
     secrets = {p.name: secrets_from(p.actor) for p in stage.personas.values() if p.actor and p.role != "pjm"}
     for name, route, endpoint in targets():
         if not (expectation := expectations.get(name)):
             continue
-        url = address(stage, route, expectation)
-        requests = [(endpoint.method, url)] if endpoint else [("get", url), ("post", url)]
-        if route.page and not hasattr(route.page, "post"):
-            requests.pop()
-        if (route.page and issubclass(route.page, ListPage)) or (isinstance(endpoint, Rows) and endpoint.exports):
-            requests.append(("get", f"{url}{'&' if '?' in url else '?'}export=csv"))
+        sample = records[expectation.sample] if expectation.sample else {}
         for persona in filter(expectation.concerns, stage.personas.values()):
-            for method, url in requests:
-                body = plausible(endpoint.body()) if endpoint and endpoint.body else {}
-                body |= {
-                    field: stage.samples[expectation.sample][field]
-                    for field in body.keys() & {"ids", "kind"}
-                    if expectation.sample
-                }
+            for method, url, body in requests_for(route, endpoint, sample):
                 answer = persona.ask(method, url, body)
-                fault = expectation.fault(
-                    persona,
-                    method,
-                    answer,
-                    names_a_record="pk" in route.arguments and expectation.sample not in PUBLIC_RECORDS,
-                )
+                fault = expectation.fault(persona, method, answer, names_a_record="pk" in route.arguments)
                 if persona.name in secrets and (leak := secrets[persona.name].search(answer.text)):
                     fault = f"is shown {leak[0]}"
                 if fault:
@@ -109,6 +100,7 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage):
     assert not faults, "\n".join(faults)
 
 
+@pytest.mark.django_db
 def test_the_admin_shows_every_model_to_pjm_staff_alone(stage):
     ours = {model for app in settings.PORTAL_APPS for model in apps.get_app_config(app.split(".")[-1]).get_models()}
     assert ours == set(admin.site._registry)
@@ -129,6 +121,7 @@ def test_the_admin_shows_every_model_to_pjm_staff_alone(stage):
     assert stage.personas["csp"].ask("get", reverse("admin:login")).status == 404
 
 
+@pytest.mark.django_db
 @pytest.mark.parametrize("code", ["CSPB", "LSEB", "EDCB"])
 def test_a_member_that_shares_the_market_finds_no_dead_link_and_no_other_members_customer(stage, code):
     persona, faults = Persona(code, stage.staff[code]), []

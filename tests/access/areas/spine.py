@@ -14,29 +14,17 @@ from registrations.reviews.models import Review
 from registrations.services.drafts import attach_permit
 from settlements.metering.models import Meter
 from settlements.models import Event, Settlement
+from tests.access.areas import one
 
 
-def samples(stage):
-    """By name, the arguments of the routes that show it."""
-    found = _spine(stage)
-    keyed = {name: each if isinstance(each, dict) else {"pk": _one(name, each).pk} for name, each in found.items()}
-    return {name: each | {"ids": [each.get("pk")]} for name, each in keyed.items()}
-
-
-def _one(name, rows):
-    row = rows.order_by("pk").first() if hasattr(rows, "order_by") else rows
-    assert row, f"The demo has no {name}."
-    return row
-
-
-def _spine(stage):
+def records(stage):
     csp, now = stage.staff["CSPA"], stage.now
     ours = Registration.objects.filter(provider__code="CSPA", edc__code="EDCA", enrolments__lse__code="LSEA")
-    confirmed = _one("registration", ours.filter(status="CONFIRMED", program="EMERGENCY"))
-    draft = _one("draft", Registration.objects.filter(provider__code="CSPA", status="DRAFT"))
-    amendment = _one("amendment", ours.filter(versions__amends__isnull=False)).versions.latest("number")
+    confirmed = one(ours.filter(status="CONFIRMED", program="EMERGENCY"))
+    draft = one(Registration.objects.filter(provider__code="CSPA", status="DRAFT"))
+    amendment = one(ours.filter(versions__amends__isnull=False)).versions.latest("number")
     issued = Entry.objects.filter(pool__run__status="ISSUED")
-    credit = _one("credit", issued.filter(member__code="CSPA", line_item=2246))
+    credit = one(issued.filter(member__code="CSPA", line_item=2246))
     invite_user(csp, csp.organization, email="new@cspa.example", access="ACT", now=now)
     statement = {"pk": credit.line.statement_id, "report": "billing_statement", "extension": "csv"}
     month = {"first_date": stage.billed_month, "last_date": stage.last_month, "member": "CSPA"}
@@ -55,7 +43,7 @@ def _spine(stage):
         "load-area": LoadArea.objects.get_or_create(code="WALK", member=stage.members["LSEA"])[0],
         "holiday": Holiday.objects.all(),
         "parameter": Parameter.objects.current(),
-        "pjm-kind": {"kind": "prices", "pk": "prices"},
+        "pjm-kind": {"kind": "prices", "pk": "prices", "body": {"kind": "prices"}},
         "upload": receive_upload(csp, "meter", file_name="m.csv", content=meter_file, options={}, now=now),
         "registration": confirmed,
         "amendment": amendment,
@@ -74,5 +62,5 @@ def _spine(stage):
         "dated-report": {"pk": "load_response_summary", "query": month},
         "line": credit.line,
         "entry": credit,
-        "pool": _one("charge", issued.filter(member__code="LSEA", line_item=1246)).pool,
+        "pool": one(issued.filter(member__code="LSEA", line_item=1246)).pool,
     }
