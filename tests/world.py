@@ -39,11 +39,12 @@ class Route(NamedTuple):
         return {method: getattr(self.view.cls, name).endpoint for method, name in actions.items() if method != "head"}
 
 
-def routes(patterns=None, namespace="", path=""):
+def routes(patterns=None, namespace="", path="", arguments=()):
     for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        names = (*arguments, *pattern.pattern.regex.groupindex)
         if isinstance(pattern, URLResolver):
             inner = f"{namespace}{pattern.namespace}:" if pattern.namespace else namespace
-            yield from routes(pattern.url_patterns, inner, path + str(pattern.pattern))
+            yield from routes(pattern.url_patterns, inner, path + str(pattern.pattern), names)
         else:
             name = namespace + pattern.name if pattern.name else f"/{path}{pattern.pattern}"
-            yield Route(name, pattern.callback, tuple(pattern.pattern.regex.groupindex))
+            yield Route(name, pattern.callback, names)

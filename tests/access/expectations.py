@@ -9,8 +9,11 @@ from tests.access.personas import STRANGER
 EVERYONE = {"pjm", "csp", "edc", "lse", "rival"}
 GROUPS = {"all": EVERYONE, "members": EVERYONE - {"pjm"}, "parties": EVERYONE - {"rival"}}
 HEADING = re.compile(
-    r"\[(?P<sample>[\w-]*)\](?: read: (?P<read>[\w ]+?))?(?: act: (?P<act>[\w ]+?))?(?P<public> public)?(?P<known> known)?"
+    r"\[(?P<sample>[\w-]*)\](?: read: (?P<read>[\w ]+?))?(?: act: (?P<act>[\w ]+?))?"
+    r"(?P<public> public)?(?P<known> known)?"
 )
+SIGN_IN_PAGES = ("/account/login/", "/admin/login/")
+SIGN_IN_STEP = "sign-in-step"
 REFUSED = (403, 404)
 
 
@@ -33,6 +36,8 @@ class Expectation(NamedTuple):
         )
         if answer.status == 500:
             return "fails"
+        if self.sample == SIGN_IN_STEP:
+            return "is let in" if answer.status == 200 or answer.wrote else None
         if self.public:
             return "is asked to sign in" if asks_to_sign_in else None
         if persona.name == STRANGER:

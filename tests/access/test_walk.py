@@ -71,7 +71,12 @@ def secrets_from(actor):
     everyone.update(User.objects.exclude(memberships__organization=organization).values_list("email", flat=True))
     hidden = [secret for secret in everyone - own if not any(secret in known for known in own)]
     assert len(hidden) > 20
-    return re.compile(rf"(?<![\w.-])(?:{'|'.join(map(re.escape, hidden))})(?![\w,])")
+
+    def first_leak(text):
+        found = (re.search(rf"(?<![\w.-]){re.escape(secret)}(?![\w])", text) for secret in hidden if secret in text)
+        return next(filter(None, found), None)
+
+    return first_leak
 
 
 def test_every_route_has_a_stated_expectation():
@@ -93,7 +98,7 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area)
             for method, url, body in requests_for(route, endpoint, sample):
                 answer = persona.ask(method, url, body)
                 fault = expectation.fault(persona, method, answer, names_a_record="pk" in route.arguments)
-                if persona.name in secrets and (leak := secrets[persona.name].search(answer.text)):
+                if persona.name in secrets and (leak := secrets[persona.name](answer.text)):
                     fault = f"is shown {leak[0]}"
                 if fault:
                     faults.append(f"{name}: {persona.name} {fault} ({method} {answer.status})")
@@ -129,7 +134,7 @@ def test_a_member_that_shares_the_market_finds_no_dead_link_and_no_other_members
 
     def fetch(url):
         answer = persona.ask("get", url)
-        if (leak := secrets.search(answer.text)) or answer.status >= 400:
+        if (leak := secrets(answer.text)) or answer.status >= 400:
             faults.append(f"{url}: {leak[0] if leak else answer.status}")
         return answer.text
 
@@ -138,4 +143,4 @@ def test_a_member_that_shares_the_market_finds_no_dead_link_and_no_other_members
         fetch(url)
     assert not faults, "\n".join(faults)
     # Mail is made of notices.
-    assert not secrets.search("\n".join(Notice.objects.filter(organization__code=code).values_list("text", flat=True)))
+    assert not secrets("\n".join(Notice.objects.filter(organization__code=code).values_list("text", flat=True)))

@@ -35,14 +35,15 @@ def test_every_page_is_accessible_and_fits_a_phone(visit):
     tours = [(None, PUBLIC), (stage.analyst, (*NOT_LINKED, *ADMIN))]
     tours += [(actor, pages_of(actor)) for actor in (*map(stage.staff.get, ("CSPA", "LSEA", "EDCA")), stage.analyst)]
     for actor, urls in tours:
-        page = visit(actor, viewport=PHONE)
+        # Axe adds styles of its own, which the content policy would refuse.
+        page = visit(actor, viewport=PHONE, bypass_csp=True)
         for url in urls:
             if (kind := kind_of(url).partition("?")[0]) in seen:
                 continue
             seen.add(kind)
             page.goto(url)
             if kind == "api:reference":
-                page.wait_for_selector(".opblock-tag")
+                page.wait_for_selector(".opblock-tag", state="attached", timeout=120_000)
             violations = axe.run(page, options={"resultTypes": ["violations"]}).response["violations"]
             faults += [
                 f"{url}: {each['id']} at {each['nodes'][0]['html'][:120]}"

@@ -2,7 +2,7 @@
 
 A heading names a record, who may read it (their view-only users too), and who may act on it (their view-only users may
 not). Everyone else is refused, a rival cannot tell that a private record exists, and a stranger is asked to sign in.
-Pages go by route name, and API calls by resource and endpoint. `csp`, `edc` and `lse` are the demo's CSPA, EDCA and LSEA.
+Pages go by route name, and API calls by resource and endpoint. `csp`, `edc` and `lse` are CSPA, EDCA and LSEA.
 """
 
 from importlib import import_module

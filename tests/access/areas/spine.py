@@ -32,6 +32,7 @@ def records(stage):
     return {
         "help": {"name": "api"},
         "bad-link": {"key": "x", "uidb36": "1", "token": "x"},
+        "sign-in-step": {"provider_id": "sso"},
         "organization": csp.organization,
         "membership": Membership.objects.filter(organization=csp.organization, access="VIEW"),
         "invitation": Invitation.objects.filter(organization=csp.organization),
