@@ -65,7 +65,9 @@ PORTAL_APPS = [
     "settlements.prices",
     "settlements.watch",
     "settlements.feeds",
+    "settlements.deviations",
     "billing",
+    "billing.reconciliation",
 ]
 INSTALLED_APPS = [
     *PORTAL_APPS,

@@ -33,6 +33,8 @@ urlpatterns = [
     path("market/", include("settlements.prices.urls")),
     path("market/data-miner/", include("settlements.feeds.urls")),
     path("watch/", include("settlements.watch.urls")),
+    path("deviations/", include("settlements.deviations.urls")),
+    path("reconciliation/", include("billing.reconciliation.urls")),
     path("billing/", include("billing.urls")),
     path("api/", include("prdportal.api.urls")),
     path("admin/", admin.site.urls),

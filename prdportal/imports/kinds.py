@@ -35,6 +35,8 @@ class Kind(ABC, Generic[Content]):
     """Whether a market folder holds a subfolder of these files, rather than one table."""
     reads_ahead: ClassVar[bool] = False
     """Whether `read` looks up no zone, so that a folder's file can be read while earlier ones are being stored."""
+    needs_preview: ClassVar[bool] = True
+    """False where a file changes no record, so that there is nothing to commit or discard."""
     options: ClassVar[tuple[str, ...]] = ()
     """Which of time_zone, account, unit and long_day the upload form asks for."""
 
@@ -47,6 +49,10 @@ class Kind(ABC, Generic[Content]):
     def column_labels(self) -> Mapping[str, str]:
         """The columns that a user may match to the file's headings, besides those that the reader looked for."""
         return {}
+
+    def result_of(self, upload: Upload) -> Any:
+        """The record to look at instead of the committed upload, if there is one."""
+        return None
 
     @abstractmethod
     def read(self, source: Source) -> Content:

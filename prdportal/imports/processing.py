@@ -123,7 +123,8 @@ class _Job:
             return
         now = self.clock()
         outcome = self.findings.outcome = apply_content(kind, actor, content, upload, now)
-        if (outcome.new, outcome.changed, outcome.unchanged) != (upload.new, upload.changed, upload.unchanged):
+        previewed = (upload.new, upload.changed, upload.unchanged)
+        if kind.needs_preview and (outcome.new, outcome.changed, outcome.unchanged) != previewed:
             outcome.notes.insert(0, "The records changed after the preview, so these counts differ from its.")
         self._finish(Status.COMMITTED, committed_at=now)
         counts = f"{outcome.new:,} new, {outcome.changed:,} changed, {outcome.unchanged:,} unchanged"
@@ -140,7 +141,7 @@ class _Job:
             lambda share: self._show_progress(READING_FROM + int(share * (APPLYING_FROM - READING_FROM - 1))),
         )
         content = kind.read(source)
-        if not self.is_commit:
+        if not self.findings.first_rows:
             self.findings.first_rows = first_of(normalized_text(kind, content))
         return content
 

@@ -17,6 +17,7 @@ from prdportal.celery import nudge
 from prdportal.errors import Refusal, require_revision
 from prdportal.imports import archives, limits, processing
 from prdportal.imports.findings import shown_name
+from prdportal.imports.kinds import KINDS
 from prdportal.imports.models import Upload
 from prdportal.imports.options import read_options
 
@@ -39,7 +40,7 @@ def receive_upload(
             organization=actor.organization,
             user=actor.user,
             asked_by=actor.user,
-            status=Status.CHECKING,
+            status=_first_step(kind),
             received_at=now,
             options=asdict(read_options(options)),
         )
@@ -68,7 +69,7 @@ def recheck_upload(
             if value != old.get(name)
         }
         audit.record(actor, upload, "Checked again", now, changes=changes)
-        _ask(actor, upload, Status.CHECKING)
+        _ask(actor, upload, _first_step(upload.kind))
     return _start(upload, now)
 
 
@@ -100,6 +101,10 @@ def discard_upload(actor: Actor, upload: Upload, *, now: datetime) -> Upload:
     _ask(actor, upload, Status.DISCARDED)
     audit.record(actor, upload, "Discarded", now)
     return upload
+
+
+def _first_step(kind: str) -> str:
+    return Status.COMMITTING if kind in KINDS and not KINDS[kind].needs_preview else Status.CHECKING
 
 
 def _store(upload: Upload, content: IO[bytes]) -> None:

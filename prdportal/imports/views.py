@@ -67,8 +67,11 @@ class Template(KindPage):
 class NewUpload(KindPage, ActionPage):
     template_name = "imports/new.html"
     form_class = forms.UploadForm
-    button = "Upload and preview"
     done = ""
+
+    @property
+    def button(self) -> str:  # type: ignore[override]
+        return "Upload and preview" if self.kind.needs_preview else "Upload"
 
     def get_title(self) -> str:
         return f"Upload: {self.kind.label}"
@@ -89,11 +92,12 @@ class NewUpload(KindPage, ActionPage):
     def get_form_kwargs(self) -> dict[str, Any]:
         return super().get_form_kwargs() | {"kind": self.kind}
 
-    def act(self, data: dict[str, Any]) -> Upload:
+    def act(self, data: dict[str, Any]) -> Any:
         file, options = data["file"], forms.chosen_options(data)
-        return services.receive_upload(
+        upload = services.receive_upload(
             self.actor, self.kind.name, file_name=file.name, content=file, options=options, now=self.now
         )
+        return self.kind.result_of(upload) or upload
 
 
 class UploadPage(Page):
@@ -124,6 +128,7 @@ class Detail(UploadPage):
         count = upload.problems.count()
         return {
             "kind": KINDS.get(upload.kind),
+            "result": KINDS[upload.kind].result_of(upload) if upload.kind in KINDS else None,
             "may_act": self.actor.acts_for(upload.organization_id),
             "has_file": upload.chunks.exists(),
             "problem_count": count,

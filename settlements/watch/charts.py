@@ -6,6 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from prdportal.market import clock
+from prdportal.market.models import Pnode
 from prdportal.web.charts import line_chart
 from settlements.prices.models import Market
 from settlements.watch.arithmetic import Tick
@@ -19,14 +20,16 @@ class Axis:
         self.start_at, self.end_at, self.is_one_day = clock.day_start(first), clock.day_end(last), first == last
         self.hours = list(clock.steps(self.start_at, self.end_at, clock.HOUR))
 
-    def prices(self, name: str, both: Sequence[Series]) -> str:
+    def prices(self, pnode: Pnode, both: Sequence[Series]) -> str:
+        if not any(series.ticks for series in both):
+            return ""
         moments = list(clock.steps(self.start_at, self.end_at, clock.INTERVAL)) if self.is_one_day else self.hours
         lines = {}
         for series in both:
             values = _by_interval(series.ticks) if self.is_one_day else _by_hour(series.ticks)
             lines[str(Market(series.market).label)] = [values.get(moment) for moment in moments]
         unit = "$/MWh; times are EPT" if self.is_one_day else "$/MWh, hourly means; times are EPT"
-        return line_chart(f"Real-time and day-ahead prices at {name}", self._labels(moments), lines, unit)
+        return line_chart(f"Real-time and day-ahead prices at {pnode}", self._labels(moments), lines, unit)
 
     def load(self, zones: Mapping[str, Mapping[datetime, Decimal]]) -> str:
         lines = {zone: [mwh.get(hour) for hour in self.hours] for zone, mwh in zones.items()}

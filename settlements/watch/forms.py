@@ -1,6 +1,5 @@
 import re
 from datetime import date
-from typing import Any
 
 import django_filters
 from django import forms
@@ -22,7 +21,7 @@ class PeriodForm(forms.Form):
 
 class WatchlistForm(ActionForm):
     name = forms.CharField(max_length=LONGEST_NAME)
-    zones = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
+    zones = forms.ModelMultipleChoiceField(whole_zones(), required=False, widget=forms.CheckboxSelectMultiple)
     pnodes = forms.CharField(
         label="Other pnodes",
         required=False,
@@ -31,10 +30,6 @@ class WatchlistForm(ActionForm):
     )
     days = forms.TypedChoiceField(label="Period", choices=SPANS, coerce=int)
     in_ticker = forms.BooleanField(label="Show these in the ticker, here and on Today", required=False, initial=True)
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields["zones"].choices = whole_zones().values_list("code", "code")  # type: ignore[attr-defined]
 
     def clean_pnodes(self) -> list[str]:
         return re.split("[,;]", self.cleaned_data["pnodes"])

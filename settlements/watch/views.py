@@ -1,5 +1,7 @@
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from django.db.models import QuerySet
@@ -57,29 +59,44 @@ class View(OwnViews):
         yield Link("Change", reverse("watch:change_view", args=[self.record.pk]))
         yield Link("Remove", reverse("watch:remove_view", args=[self.record.pk]))
 
+    @cached_property
+    def asked(self) -> forms.PeriodForm:
+        form = forms.PeriodForm(self.request.GET)
+        form.is_valid()
+        return form
+
+    @cached_property
+    def period(self) -> tuple[date, date]:
+        last = self.asked.cleaned_data.get("day") or self._latest_day()
+        return last - ((self.asked.cleaned_data.get("days") or self.record.days) - 1) * DAY, last
+
+    @cached_property
+    def pnodes(self) -> list[Any]:
+        return selectors.pnodes_in_order(self.record.pnode_ids)
+
+    @cached_property
+    def series(self) -> dict[int, list[selectors.Series]]:
+        return selectors.price_series(self.record.pnode_ids, *self.period, self.now)
+
+    @cached_property
+    def load(self) -> dict[str, dict[datetime, Decimal]]:
+        return selectors.zonal_load({pnode.load_zone for pnode in self.pnodes} - {None}, *self.period)
+
     def content(self) -> dict[str, Any]:
-        asked = forms.PeriodForm(self.request.GET)
-        is_valid = asked.is_valid()
-        pnodes: list[Any] = selectors.pnodes_in_order(self.record.pnode_ids)
-        days = asked.cleaned_data.get("days") or self.record.days
-        last = asked.cleaned_data.get("day") or self._latest_day()
-        first = last - (days - 1) * DAY
-        axis, series = Axis(first, last), selectors.price_series(self.record.pnode_ids, first, last, self.now)
-        load = selectors.zonal_load({pnode.load_zone for pnode in pnodes} - {None}, first, last)
+        first, last = self.period
+        axis, length = Axis(first, last), last - first + DAY
         return {
             "views": self.select(),
-            "form": forms.PeriodForm(initial={"days": days, "day": last}) if is_valid else asked,
+            "form": self.asked if self.asked.errors else forms.PeriodForm(initial={"days": length.days, "day": last}),
             "first": first,
             "last": last,
-            "earlier": str(first - DAY),
-            "later": str(last + days * DAY),
+            "earlier": str(last - length),
+            "later": str(last + length),
             "quotes": selectors.ticker(self.actor, self.now),
             "panels": [
-                (pnode, both, axis.prices(str(pnode), both) if any(each.ticks for each in both) else "")
-                for pnode in pnodes
-                for both in [series[pnode.pk]]
+                (pnode, self.series[pnode.pk], axis.prices(pnode, self.series[pnode.pk])) for pnode in self.pnodes
             ],
-            "load_chart": axis.load(load) if load else "",
+            "load_chart": axis.load(self.load) if self.load else "",
         }
 
     def _latest_day(self) -> date:
@@ -103,7 +120,7 @@ class NewView(PersonalAction):
         return _home().url
 
     def act(self, data: dict[str, Any]) -> Watchlist:
-        data["pnodes"] = [*data.pop("zones"), *data["pnodes"]]
+        data["pnodes"] = [*(zone.code for zone in data.pop("zones")), *data["pnodes"]]
         return services.save_watchlist(self.actor, self.record if self.kwargs else None, **data, now=self.now)
 
 

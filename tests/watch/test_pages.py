@@ -10,6 +10,7 @@ from prdportal.market.clock import HOUR, INTERVAL
 from settlements.prices.rows import AreaLoadRow
 from settlements.prices.services import store_area_loads
 from settlements.watch import selectors, services, tasks
+from tests.api.callers import Caller
 from tests.people import signed_in, staff
 from tests.watch.test_alerts import AT, PECO, alert_of, publish
 
@@ -82,3 +83,18 @@ def test_views_and_alerts_are_their_users_alone(csp, pjm):
     for client in (signed_in(staff(csp.organization)), signed_in(pjm)):
         assert {send(url).status_code for url in urls for send in (client.get, client.post)} == {404}
         assert "No alerts yet" in client.get(reverse("watch:alerts")).text
+
+
+def test_a_program_can_watch_too(csp):
+    caller = Caller(csp)
+    view = caller.do("price-views/", {"name": "East", "zones": ["PECO"], "pnodes": "1", "days": 1})
+    assert caller.do(f"price-views/{view['id']}/change/", {"name": "West"})["pnode_ids"] == [PECO, 1]
+    alert = caller.do("price-alerts/", {"pnode": "PECO", "market": "RT", "trigger": "MAXIMUM", "threshold": "100"})
+    publish(10, 500)
+    tasks.send_price_alerts()
+    real_time = caller.get(f"price-views/{view['id']}/prices/").json()["prices"][0]["markets"][0]
+    assert real_time["summary"]["mean"] == "255.000000"
+    assert caller.rows("ticker/")[0]["change"] == "490.000000"
+    caller.do("price-crossings/mark-read/")
+    assert [bool(row["read_at"]) for row in caller.rows("price-crossings/")] == [True]
+    assert caller.do(f"price-alerts/{alert['id']}/pause/")["is_paused"]

@@ -1,17 +1,14 @@
 from collections.abc import Iterator
 from datetime import datetime
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
 from prdportal.errors import Problem
 from prdportal.imports import cells
-from prdportal.imports.grids import Grid, grid_of_records
+from prdportal.imports.grids import Grid
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
+from prdportal.imports.rowsets import read_rowset
 from prdportal.imports.sources import Source
 from prdportal.imports.tables import Column, Table
 from registrations.prd.services.obligations import ObligationRow, record_obligations
@@ -43,7 +40,8 @@ class Obligations(PrdTable):
         return actor.is_pjm or actor.has_role(Role.EDC)
 
     def grid(self, file: Source) -> Grid:
-        return grid_of_records(file, _xml_rows(file)) if file.format == "xml" else super().grid(file)
+        elements = "lse, zone, start_date, end_date and peak_load_mw"
+        return read_rowset(file, elements) if file.format == "xml" else super().grid(file)
 
     def check(self, table: Table) -> Iterator[Problem]:
         return backwards(table)
@@ -57,26 +55,3 @@ class Obligations(PrdTable):
                 rows.append(ObligationRow(lse_id, row["zone"], span, row["peak_load_mw"], edc_id, reason, row.number))
         with placed(content, names.problems):
             return record_obligations(actor, rows, now=now, upload=upload)
-
-
-def _xml_rows(file: Source) -> Iterator[dict[str, str | None]]:
-    try:
-        root = fromstring(file.data.lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        file.refuse("XML with a DOCTYPE or entities is not read. Remove them.")
-    except (ParseError, LookupError, ValueError) as error:
-        file.refuse(f"This XML is not well formed: {error}.")
-    if _name(root) != "rowset" or not len(root) or any(_name(row) != "row" for row in root):
-        file.refuse(
-            "This XML should be a ROWSET of ROW elements, each with lse, zone, start_date, end_date and peak_load_mw."
-        )
-    file.note("Read as XML. A row is a ROW's place in the file.")
-    for number, row in enumerate(root, 1):
-        values = {_name(cell): cell.text for cell in row}
-        if len(values) < len(row) or any(len(cell) for cell in row) or not values:
-            file.refuse("Each value of a ROW should be one element, with only text in it.", row=number)
-        yield values
-
-
-def _name(element: Element) -> str:
-    return element.tag.rpartition("}")[2].lower()
