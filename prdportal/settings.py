@@ -41,6 +41,8 @@ MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 BILL_NEEDS_SECOND_APPROVER = environment.switch("PRDPORTAL_SECOND_APPROVER", default=True)
 # Off where no worker is meant to hear of the work: scratch databases, and loading history.
 NUDGE_WORKERS = True
+# So that large files leave memory and workers for the timers.
+UPLOAD_WORKERS = environment.count("PRDPORTAL_UPLOAD_WORKERS") or 2
 
 DATA_MINER_KEY, DATA_MINER_URL = environment.data_miner("PRDPORTAL_DATA_MINER")
 DATA_MINER_REQUESTS_A_MINUTE = environment.count("PRDPORTAL_DATA_MINER_PER_MINUTE") or 6

@@ -9,7 +9,7 @@ from datetime import datetime
 from django.db import transaction
 from django.test.utils import override_settings
 
-from billing.demo import applications, baselines, bills, energy, load_tests, prd, prd_energy
+from billing.demo import applications, baselines, bills, energy, load_tests, prd, prd_energy, watch
 from billing.demo.stage import Stage
 from billing.folders import analyze
 from prdportal.accounts import notices
@@ -23,6 +23,7 @@ CHAPTERS = (
     energy.scenes,
     prd.scenes,
     prd_energy.scenes,
+    watch.scenes,
     bills.scenes,
 )
 

@@ -31,7 +31,7 @@ class Figures:
 
     def publish_market(self, day: date, now: datetime) -> None:
         """PJM loads the day's prices and positions."""
-        store_prices(self._pjm, [row for zone in self._zones for row in _prices(zone, day)], now=now)
+        store_prices(self._pjm, [row for zone in self._zones for row in made_up_prices(zone, day)], now=now)
         store_positions(self._pjm, [row for hour in hours_of(day) for row in _positions(self._zones, hour)], now=now)
 
     def publish_day_ahead(self, day: date, now: datetime) -> None:
@@ -75,7 +75,7 @@ def _shape(hour: datetime) -> int:
     return DAY_SHAPE[hour.astimezone(EPT).hour]
 
 
-def _prices(zone: str, day: date) -> Iterable[PriceRow]:
+def made_up_prices(zone: str, day: date) -> Iterable[PriceRow]:
     random, pnode_id = Random(f"{zone} {day}"), PNODE_OF_ZONE[zone]
     for hour in hours_of(day):
         cents = PEAK_PRICE * _shape(hour) ** 3 // 10_000

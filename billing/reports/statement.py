@@ -1,6 +1,5 @@
 """The billing statement, as CSV and as PDF."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 
 from billing.arithmetic import ZERO
 from billing.models import Statement, StatementLine
+from billing.reports import fonts
 from billing.reports.layouts import ept_timestamp, one_line
 from billing.reports.msrs import LAST_LINE
 from billing.selectors import describe_net
@@ -18,7 +18,6 @@ from prdportal.wording import dollars
 TITLE = "Monthly Billing Statement"
 NOT_ISSUED = "Not issued"
 HEADINGS = ("Adjustment", "Billing Line Item Name", "Source Billing Period Start", "Amount ($)")
-PDF_ENCODING = "windows-1252"
 
 
 class Block(NamedTuple):
@@ -75,7 +74,7 @@ def as_pdf(statement: Statement, now: datetime) -> Iterator[bytes]:
     from fpdf import FPDF, FontFace
 
     pdf = FPDF(format="letter")
-    pdf.core_fonts_encoding = PDF_ENCODING
+    pdf.core_fonts_encoding = fonts.BUILT_IN_ENCODING
     pdf.set_margins(18, 18)
     pdf.set_title(str(statement))
     pdf.set_creation_date(statement.run.issued_at or now)
@@ -88,7 +87,8 @@ def as_pdf(statement: Statement, now: datetime) -> Iterator[bytes]:
         col_widths=(3, 7), first_row_as_headings=False, borders_layout="NONE", text_align="LEFT", line_height=5.5
     ) as table:
         for label, value in _particulars(statement):
-            table.row([label, _printable(value)])
+            text, family = fonts.printable(pdf, value)
+            table.row([label, text], FontFace(family=family))
     charges, credits = blocks(statement)
     for block in (charges, credits):
         pdf.ln(7)
@@ -110,15 +110,3 @@ def as_pdf(statement: Statement, now: datetime) -> Iterator[bytes]:
         pdf.set_font("helvetica", size=9)
         pdf.cell(h=14, text="A: an adjustment. It is the difference from what earlier bills held for that period.")
     yield bytes(pdf.output())
-
-
-def _printable(text: str) -> str:
-    """PDF's built-in fonts are Western European. Other letters lose their accents, or become a question mark."""
-
-    def fold(letter: str) -> str:
-        for spelling in (letter, unicodedata.normalize("NFKD", letter)):
-            if encoded := spelling.encode(PDF_ENCODING, "ignore"):
-                return encoded.decode(PDF_ENCODING)
-        return "?"
-
-    return "".join(map(fold, unicodedata.normalize("NFC", text)))

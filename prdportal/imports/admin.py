@@ -3,7 +3,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from prdportal.imports import services
-from prdportal.imports.models import Upload, UploadChunk, UploadProblem
+from prdportal.imports.models import Upload, UploadBatch, UploadChunk, UploadProblem
 from prdportal.web.admin import ReadOnlyAdmin
 
 
@@ -40,3 +40,14 @@ class UploadChunkAdmin(ReadOnlyAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[UploadChunk]:
         return super().get_queryset(request).defer("data")
+
+
+@admin.register(UploadBatch)
+class UploadBatchAdmin(ReadOnlyAdmin):
+    list_display = ["upload", "first_member", "members"]
+    list_filter = ["upload__kind"]
+    list_select_related = ["upload"]
+    search_fields = ["upload__file_name"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[UploadBatch]:
+        return super().get_queryset(request).defer("result", "reading", "problems")

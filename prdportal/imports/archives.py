@@ -14,6 +14,7 @@ from prdportal.imports import limits
 
 GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 NOT_DATA = {".pdf", ".doc", ".docx", ".htm", ".html", ".md", ".xsl", ".xslt", ".xsd", ".png", ".jpg", ".db", ".ini"}
+EVERY_MEMBER = slice(None)
 DAMAGE = (OSError, EOFError, ValueError, OverflowError, NotImplementedError, zlib.error, zipfile.BadZipFile)
 
 
@@ -39,11 +40,20 @@ def checked_members(name: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo
     return members
 
 
+def count_members(name: str, data: bytes) -> int:
+    """Of a zip archive. Any other file has none."""
+    if not data.startswith(ZIP) or _is_workbook(name, data):
+        return 0
+    with refusing_damage(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return len(checked_members(name, archive))
+
+
 class Unpacker:
     """Keeps one allowance for an archive and all the archives inside it."""
 
-    def __init__(self, note: Callable[[str], None]) -> None:
-        self._note = note
+    def __init__(self, note: Callable[[str], None], members: slice = EVERY_MEMBER) -> None:
+        """`members` picks some of the outermost archive's."""
+        self._note, self._picked = note, members
         self._bytes_left = limits.MOST_BYTES
         self._files_left = limits.MOST_ARCHIVE_FILES
 
@@ -57,12 +67,12 @@ class Unpacker:
                 inside = self._read(name, stream)
             yield from self.files(name, inside, depth + 1)
         else:
-            for inner_name, inside in self._members(name, data):
+            for inner_name, inside in self._members(name, data, EVERY_MEMBER if depth else self._picked):
                 yield from self.files(inner_name, inside, depth + 1)
 
-    def _members(self, name: str, data: bytes) -> Iterator[tuple[str, bytes]]:
+    def _members(self, name: str, data: bytes, picked: slice) -> Iterator[tuple[str, bytes]]:
         with refusing_damage(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            for member in sorted(checked_members(name, archive), key=lambda member: member.filename):
+            for member in sorted(checked_members(name, archive), key=lambda member: member.filename)[picked]:
                 path = PurePosixPath(member.filename.replace("\\", "/"))
                 if is_clutter(path):
                     continue

@@ -54,22 +54,22 @@ def keep_findings(upload: Upload, findings: Findings) -> None:
     )
     notes = outcome.notes if outcome else []
     left_out = [f"And {len(notes) - MOST_NOTES:,} more notes."] if len(notes) > MOST_NOTES else []
-    upload.notes = _storable(notes[:MOST_NOTES] + left_out)
+    upload.notes = storable(notes[:MOST_NOTES] + left_out)
     rows = sum(findings.reading.rows.values())
-    upload.reading = _storable(asdict(findings.reading) | {"rows": rows, "first_rows": findings.first_rows})
+    upload.reading = storable(asdict(findings.reading) | {"rows": rows, "first_rows": findings.first_rows})
     upload.save()
     upload.problems.all().delete()
-    problems = (_storable([upload.pk, each.file, each.row, each.field, each.message]) for each in findings.problems)
+    problems = (storable([upload.pk, each.file, each.row, each.field, each.message]) for each in findings.problems)
     copy_rows(UploadProblem, ["upload_id", "file", "row", "column", "message"], problems)
 
 
-def _storable(value: Any) -> Any:
+def storable(value: Any) -> Any:
     """PostgreSQL's text holds neither NULs nor halves of characters, and a file's may."""
     match value:
         case str():
             return UNSTORABLE.sub("\ufffd", value)
         case list():
-            return [_storable(item) for item in value]
+            return [storable(item) for item in value]
         case dict():
-            return {_storable(key): _storable(item) for key, item in value.items()}
+            return {storable(key): storable(item) for key, item in value.items()}
     return value

@@ -79,6 +79,18 @@ class Kind(ABC, Generic[Content]):
         """
 
 
+class BatchedKind(Kind[Content]):
+    """A kind whose archives several workers can read, each taking some of the files."""
+
+    @abstractmethod
+    def read_batch(self, source: Source) -> bytes:
+        """What `source.files()` say, in a form that can be stored. Empty if there are none."""
+
+    @abstractmethod
+    def join_batches(self, source: Source, batches: Sequence[bytes]) -> Content:
+        """What `read` would have given."""
+
+
 KINDS: dict[str, Kind] = {}
 AFTER_APPLY: list[Callable[[Actor, Upload, datetime], Iterable[str]]] = []
 """Run after each `apply`, in its transaction, and rolled back with a preview. They return notes for the user."""

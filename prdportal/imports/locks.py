@@ -7,9 +7,9 @@ from django.db import Error, connection
 
 
 @contextmanager
-def claim(name: str) -> Iterator[bool]:
-    """Hold a name across transactions. Gives False at once if another connection has it."""
-    claimed = _call("pg_try_advisory_lock", name)
+def claim(name: str, *, wait: bool = False) -> Iterator[bool]:
+    """Hold a name across transactions. Without `wait`, gives False at once if another connection has it."""
+    claimed = _call("pg_advisory_lock" if wait else "pg_try_advisory_lock", name)
     try:
         yield claimed
     finally:

@@ -31,6 +31,7 @@ class Upload(models.Model):
 
     # The check or commit that is pending.
     asked_by = models.ForeignKey("accounts.User", models.PROTECT, null=True, blank=True, related_name="+")
+    asked_at = models.DateTimeField(null=True, blank=True)
     attempts = models.PositiveSmallIntegerField(default=0)
     progress_percent = models.PositiveSmallIntegerField(default=0)
 
@@ -73,6 +74,24 @@ class UploadChunk(models.Model):
 
     def __str__(self) -> str:
         return f"Piece {self.position + 1} of upload {self.upload_id}"
+
+
+class UploadBatch(models.Model):
+    """Some of an archive's files, for any worker to read. It is kept only while the upload is open."""
+
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="batches")
+    options_digest = models.CharField(max_length=64)
+    first_member = models.PositiveIntegerField()
+    members = models.PositiveIntegerField()
+    result = models.BinaryField(null=True)
+    reading = models.JSONField(default=dict)
+    problems = models.JSONField(default=list)
+
+    class Meta:
+        verbose_name_plural = "upload batches"
+
+    def __str__(self) -> str:
+        return f"Files from number {self.first_member + 1} of upload {self.upload_id}"
 
 
 class UploadProblem(models.Model):

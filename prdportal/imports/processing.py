@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
+from django.conf import settings
 from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import F, QuerySet
 from polars.exceptions import PanicException
@@ -13,10 +14,10 @@ from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.models import Membership
 from prdportal.errors import NotAllowed, Problem, Refusal
-from prdportal.imports import locks, selectors
+from prdportal.imports import batches, locks, progress, selectors
 from prdportal.imports.applying import apply_content, in_order, normalized_text, zone_spellings
 from prdportal.imports.findings import Findings, first_of, keep_findings
-from prdportal.imports.kinds import KINDS, Kind
+from prdportal.imports.kinds import KINDS, BatchedKind, Kind
 from prdportal.imports.models import Upload
 from prdportal.imports.sources import ReadOptions, Source
 from prdportal.market.clock import describe_moment
@@ -26,8 +27,6 @@ logger = logging.getLogger(__name__)
 Status = Upload.Status
 Clock = Callable[[], datetime]
 MOST_ATTEMPTS = 3
-WORKERS_AT_ONCE = 2
-"""So that large files leave memory and workers for the timers."""
 READING_FROM, APPLYING_FROM = 5, 60
 """Where each stage starts on the progress bar."""
 
@@ -41,8 +40,16 @@ def permitted_kind(actor: Actor, name: str) -> Kind:
     return KINDS[name]
 
 
+def percent_done(upload: Upload) -> int | None:
+    """None while a kind that does not say how far it has got is being written."""
+    if not upload.is_pending or upload.progress_percent < APPLYING_FROM:
+        return upload.progress_percent
+    written = progress.percent_written(upload.pk)
+    return None if written is None else APPLYING_FROM + written * (100 - APPLYING_FROM) // 100
+
+
 def work_on_pending(clock: Clock) -> None:
-    for place in range(WORKERS_AT_ONCE):
+    for place in range(settings.UPLOAD_WORKERS):
         with locks.claim(f"upload worker {place}") as claimed:
             if claimed:
                 _work_through(clock)
@@ -60,10 +67,12 @@ def _work_through(clock: Clock) -> None:
 def work_on(upload_id: int, clock: Clock, *, wait: bool) -> None:
     """Without `wait`, the work stays pending rather than queue behind another file of its kind."""
     with locks.claim(f"upload {upload_id}") as claimed:
-        upload = Upload.objects.filter(pk=upload_id, status__in=Upload.PENDING).first() if claimed else None
-        if upload is None:
+        if not (upload := Upload.objects.filter(pk=upload_id, status__in=Upload.PENDING).first()):
             return
         job = _Job(upload, clock, wait)
+        if not claimed:
+            job.help()
+            return
         try:
             job.run()
         except Refusal as refusal:
@@ -91,11 +100,17 @@ class _Job:
         kind = permitted_kind(actor, self.upload.kind)
         content = self._read(kind)
         self._show_progress(APPLYING_FROM)
-        with transaction.atomic():
+        with transaction.atomic(), progress.reporting_on(self.upload.pk):
             if locks.lock_until_commit(f"uploads of {kind.name}", shared=not self.is_commit, wait=self.wait):
                 (self._commit if self.is_commit else self._preview)(kind, actor, content)
             else:
                 self._as_asked().update(attempts=F("attempts") - 1)
+
+    def help(self) -> None:
+        """Read batches for the worker that has the upload. A fault is left for that worker to meet and report."""
+        kind = KINDS.get(self.upload.kind)
+        if self.wait and isinstance(kind, BatchedKind) and batches.unread(self.upload).exists():
+            batches.help_read(kind, self.upload, self._source())
 
     @transaction.atomic
     def refuse(self, problems: list[Problem]) -> None:
@@ -130,9 +145,8 @@ class _Job:
         counts = f"{outcome.new:,} new, {outcome.changed:,} changed, {outcome.unchanged:,} unchanged"
         audit.record(actor, upload, "Committed", now, reason=counts)
 
-    def _read(self, kind: Kind) -> Any:
-        self._show_progress(READING_FROM)
-        source = Source(
+    def _source(self) -> Source:
+        return Source(
             self.upload.file_name,
             b"".join(selectors.original_bytes(self.upload)),
             ReadOptions(**self.upload.options),
@@ -140,7 +154,13 @@ class _Job:
             self.findings.reading,
             lambda share: self._show_progress(READING_FROM + int(share * (APPLYING_FROM - READING_FROM - 1))),
         )
-        content = kind.read(source)
+
+    def _read(self, kind: Kind) -> Any:
+        self._show_progress(READING_FROM)
+        if isinstance(kind, BatchedKind) and self.upload.in_background:
+            content = batches.read_in_batches(kind, self.upload, self._source())
+        else:
+            content = kind.read(self._source())
         if not self.findings.first_rows:
             self.findings.first_rows = first_of(normalized_text(kind, content))
         return content
@@ -167,4 +187,6 @@ class _Job:
         if upload := self._as_asked().select_for_update(no_key=True).first():
             upload.status, upload.committed_at, upload.progress_percent = status, committed_at, 100
             keep_findings(upload, self.findings)
+            if status != Status.PREVIEWED:
+                upload.batches.all().delete()
         return upload

@@ -169,12 +169,12 @@ class Parameters(TableKind):
             if old and parse(old.value) == parse(row["value"]):
                 outcome.unchanged += 1
                 continue
-            with row.blamed(problems):
-                set_parameter(actor, **row.values, now=now, upload=upload)
             if old:
                 outcome.changed += 1
                 outcome.notes.append(f"{old} changes from {quoted(old.value)} to {quoted(row['value'])}.")
             else:
                 outcome.new += 1
+            with row.blamed(problems):
+                set_parameter(actor, **row.values, now=now, upload=upload, notes=outcome.notes)
         refuse_any(problems)
         return outcome

@@ -6,13 +6,13 @@ Each leaves pending work as a row. A small file's is then done at once, and a la
 import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import IO, Any
 
 from django.db import transaction
 
 from prdportal.accounts import audit
-from prdportal.accounts.actors import Actor
+from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.celery import nudge
 from prdportal.errors import Refusal, require_revision
 from prdportal.imports import archives, limits, processing
@@ -23,6 +23,7 @@ from prdportal.imports.options import read_options
 
 Status = Upload.Status
 SENDER = "the organization that sent this file"
+KEPT_OPEN = timedelta(days=30)
 CHUNK_BYTES = 4 * limits.MEGABYTE
 SMALL_BYTES = limits.MEGABYTE // 2
 SMALL_PACKED_BYTES = SMALL_BYTES // 5
@@ -42,6 +43,7 @@ def receive_upload(
             asked_by=actor.user,
             status=_first_step(kind),
             received_at=now,
+            asked_at=now,
             options=asdict(read_options(options)),
         )
         _store(upload, content)
@@ -69,7 +71,7 @@ def recheck_upload(
             if value != old.get(name)
         }
         audit.record(actor, upload, "Checked again", now, changes=changes)
-        _ask(actor, upload, _first_step(upload.kind))
+        _ask(actor, upload, _first_step(upload.kind), now)
     return _start(upload, now)
 
 
@@ -86,21 +88,32 @@ def commit_upload(actor: Actor, upload: Upload, *, revision: int | None = None, 
             return upload
         require_revision(upload.revision, revision)
         processing.permitted_kind(actor, upload.kind)
-        _ask(actor, upload, Status.COMMITTING)
+        _ask(actor, upload, Status.COMMITTING, now)
     return _start(upload, now)
 
 
 @transaction.atomic
-def discard_upload(actor: Actor, upload: Upload, *, now: datetime) -> Upload:
+def discard_upload(actor: Actor, upload: Upload, *, reason: str = "", now: datetime) -> Upload:
     """The file is deleted. The record that it was sent is kept."""
     upload = _locked(actor, upload, Upload.OPEN)
     upload.chunks.all().delete()
+    upload.batches.all().delete()
     upload.problems.all().delete()
     upload.reading, upload.notes = {}, []
     upload.new = upload.changed = upload.unchanged = None
-    _ask(actor, upload, Status.DISCARDED)
-    audit.record(actor, upload, "Discarded", now)
+    _ask(actor, upload, Status.DISCARDED, now)
+    audit.record(actor, upload, "Discarded", now, reason=reason)
     return upload
+
+
+@transaction.atomic
+def discard_abandoned(*, now: datetime) -> int:
+    """Customers' data should not lie for ever in a file that nobody meant to keep."""
+    left = Upload.objects.filter(status__in=(Status.PREVIEWED, Status.REFUSED), asked_at__lte=now - KEPT_OPEN)
+    uploads = list(left.select_for_update(no_key=True, skip_locked=True))
+    for upload in uploads:
+        discard_upload(SYSTEM, upload, reason=f"Nobody came back to it for {KEPT_OPEN.days} days.", now=now)
+    return len(uploads)
 
 
 def _first_step(kind: str) -> str:
@@ -131,8 +144,8 @@ def _locked(actor: Actor, upload: Upload, statuses: tuple[str, ...]) -> Upload:
     return current
 
 
-def _ask(actor: Actor, upload: Upload, status: str) -> None:
-    upload.status, upload.asked_by = status, actor.user
+def _ask(actor: Actor, upload: Upload, status: str, now: datetime) -> None:
+    upload.status, upload.asked_by, upload.asked_at = status, actor.user, now
     upload.revision += 1
     upload.attempts = upload.progress_percent = 0
     upload.save()

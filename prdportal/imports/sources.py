@@ -73,6 +73,8 @@ class Source:
     reading: Reading = field(default_factory=Reading)
     on_progress: Callable[[float], None] = lambda share: None
     in_archive: bool = False
+    members: slice | None = None
+    """Which of an archive's files to read, where others read the rest."""
 
     @classmethod
     def at(
@@ -112,10 +114,12 @@ class Source:
     def files(self) -> Iterator["Source"]:
         """This file, or each file that it unpacks to."""
         found = False
-        for name, data in archives.Unpacker(self.note).files(self.name, self.data):
+        for name, data in archives.Unpacker(self.note, self.members or archives.EVERY_MEMBER).files(
+            self.name, self.data
+        ):
             found = True
             yield replace(self, name=name, content=data, in_archive=self.in_archive or name != self.name)
-        if not found:
+        if not (found or self.members):
             self.refuse("The archive holds no data files.")
 
     def utf8(self) -> bytes:

@@ -140,7 +140,7 @@ class Detail(UploadPage):
                 for name, found in upload.reading.get("mapping", {}).items()
                 if heading_key(found) not in ("", heading_key(name))
             ],
-            "stage": _stage_of(upload),
+            **_progress_of(upload),
         }
 
 
@@ -148,7 +148,11 @@ class Progress(UploadPage):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if not self.record.is_pending:
             return HttpResponseClientRefresh()
-        return render(request, "imports/progress.html", {"record": self.record, "stage": _stage_of(self.record)})
+        return render(request, "imports/progress.html", {"record": self.record, **_progress_of(self.record)})
+
+
+def _progress_of(upload: Upload) -> dict[str, Any]:
+    return {"stage": _stage_of(upload), "percent": processing.percent_done(upload)}
 
 
 def _stage_of(upload: Upload) -> str:

@@ -48,6 +48,7 @@ def portfolios(
     *,
     providers: Collection[int] | None = None,
     area: str | None = None,
+    by_registration: bool = False,
 ) -> dict[Holder, Portfolio]:
     """The span lies within one delivery year."""
     committed = commitments(span, providers=providers, area=area)
@@ -58,7 +59,7 @@ def portfolios(
         factors = book.through(code, span)
         bases = sorted({str(basis) for each in factors.values() for basis in each.bases})
         # Only the seasonal rules need to tell one registration from another.
-        apart = any(each.is_seasonal for each in factors.values())
+        apart = by_registration or any(each.is_seasonal for each in factors.values())
         steps = _steps(tallies.filter(area=code), bases, span.first, book, apart)
         for provider_id in {*steps, *(pk for pk, where in committed if where == code)}:
             holder = provider_id, code

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from prdportal.accounts.actors import Actor
-from prdportal.imports.kinds import Kind, Outcome
+from prdportal.imports.kinds import BatchedKind, Outcome
 from prdportal.imports.models import Upload
 from prdportal.imports.sources import ReadOptions, Source
 from prdportal.market import clock
@@ -20,7 +20,7 @@ from settlements.metering.accounts import find_metered
 from settlements.metering.days import HOURS, count_readings
 from settlements.metering.display import DAY_ROW_HEADINGS
 from settlements.metering.layouts import read_meter_files
-from settlements.metering.layouts.readings import Readings
+from settlements.metering.layouts.readings import Readings, joined
 from settlements.metering.services import store_day_table
 
 CENTRAL_ZONES = {"COMED"}
@@ -33,7 +33,7 @@ class MeterFile:
     options: ReadOptions
 
 
-class MeterUpload(Kind[MeterFile]):
+class MeterUpload(BatchedKind[MeterFile]):
     name = "meter"
     label = "Meter data"
     description = (
@@ -53,7 +53,19 @@ class MeterUpload(Kind[MeterFile]):
         return {"time_zone": "America/Chicago"} if zones and zones <= CENTRAL_ZONES else {}
 
     def read(self, source: Source) -> MeterFile:
-        readings = read_meter_files(source)
+        return self._whole(source, read_meter_files(source))
+
+    def read_batch(self, source: Source) -> bytes:
+        parts = read_meter_files(source)
+        return joined(parts).packed() if parts else b""
+
+    def join_batches(self, source: Source, batches: Sequence[bytes]) -> MeterFile:
+        return self._whole(source, list(map(Readings.unpacked, batches)))
+
+    def _whole(self, source: Source, parts: list[Readings]) -> MeterFile:
+        readings = joined(parts)
+        if readings.days.is_empty():
+            source.note("There is no complete hour of readings in this file.")
         # Two names with the same account may prove to be two meters, so they stay apart until they are looked up.
         names, days = readings.merged([name[:3] for name in readings.names])
         first = {name[:3]: name for name in reversed(readings.names)}

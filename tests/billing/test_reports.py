@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from defusedxml import ElementTree
 
-from billing.reports import REPORTS, layouts
+from billing.reports import REPORTS, fonts, layouts
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import HOUR, INTERVAL, hours_of
 from registrations.filings import Listing
@@ -117,10 +117,15 @@ def test_an_issued_bills_files_never_change(market):
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext, from poppler-utils")
-def test_the_pdf_takes_any_name(market):
-    Organization.objects.filter(code="LSEA").update(name="Example Énergie Dvořák 電力 " + "W" * 150)
+@pytest.mark.parametrize("has_fonts", [True, False])
+def test_the_pdf_takes_any_name(market, monkeypatch, has_fonts):
+    dejavu = [path for path in fonts._installed() if path.name == "DejaVuSans.ttf"]
+    if has_fonts and not dejavu:
+        pytest.skip("needs the DejaVu fonts")
+    monkeypatch.setattr(fonts, "_installed", lambda: dejavu * has_fonts)
+    Organization.objects.filter(code="LSEA").update(name="Example Énergie Dvořák Свет 電 " + "W" * 150)
     market.usual()
     pdf = report(market.issue(), "LSEA", "billing_statement", "pdf")
     text = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True, check=True).stdout.decode()
-    assert "Example Énergie Dvorák ??" in text
+    assert ("Énergie Dvořák Свет [U+96FB]" if has_fonts else "Énergie Dvo[U+0159]ák [U+0421]") in text
     assert "Net: $30.00 payable to PJM" in text

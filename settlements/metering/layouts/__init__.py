@@ -5,17 +5,14 @@ from prdportal.imports.sources import Source
 from settlements.metering.layouts import headings
 from settlements.metering.layouts.day_rows import read_day_rows
 from settlements.metering.layouts.green_button import read_green_button
-from settlements.metering.layouts.readings import Readings, joined
+from settlements.metering.layouts.readings import Readings
 from settlements.metering.layouts.timed_rows import read_timed_rows
 
 EXPECTED = "Account, Date and HE1 to HE24; or Account, Time and kWh; or a time and then a column for each account"
 
 
-def read_meter_files(source: Source) -> Readings:
-    readings = joined([_read_file(file) for file in source.files()])
-    if readings.days.is_empty():
-        source.note("There is no complete hour of readings in this file.")
-    return readings
+def read_meter_files(source: Source) -> list[Readings]:
+    return [_read_file(file) for file in source.files()]
 
 
 def _read_file(file: Source) -> Readings:

@@ -1,5 +1,7 @@
 """What a meter file says: whose readings they are, and a table of their days."""
 
+import io
+import json
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -43,6 +45,16 @@ class Readings:
 
     names: list[Named]
     days: pl.DataFrame
+
+    def packed(self) -> bytes:
+        days = io.BytesIO()
+        self.days.write_ipc(days, compression="lz4")
+        return json.dumps(self.names).encode() + b"\n" + days.getvalue()
+
+    @classmethod
+    def unpacked(cls, data: bytes) -> "Readings":
+        names, _, days = data.partition(b"\n")
+        return cls(list(map(Named._make, json.loads(names))), pl.read_ipc(days))
 
     def merged(self, keys: Sequence[Hashable | None]) -> tuple[list, pl.DataFrame]:
         """Each distinct key, and its days once each, with `source` now an index into those keys.
