@@ -35,7 +35,7 @@ class Figures:
         store_positions(self._pjm, [row for hour in hours_of(day) for row in _positions(self._zones, hour)], now=now)
 
     def publish_day_ahead(self, day: date, now: datetime) -> None:
-        rows = [row for zone in self._zones for row in _prices(zone, day) if row.market == "DA"]
+        rows = [row for zone in self._zones for row in made_up_prices(zone, day) if row.market == "DA"]
         store_prices(self._pjm, rows, now=now)
 
     def reduce(self, registrations: Iterable[Registration], start_at: datetime, end_at: datetime) -> None:
