@@ -3,7 +3,7 @@ from django.urls import include, path
 from django.views.generic import RedirectView
 
 from prdportal.health import healthz
-from prdportal.market.views import ParameterList
+from prdportal.market.views import ParameterList, PnodeList
 from prdportal.web import home
 from prdportal.web.help import Help
 
@@ -12,6 +12,7 @@ urlpatterns = [
     path("today/", home.Today.as_view(), name="today"),
     path("healthz", healthz, name="healthz"),
     path("parameters/", ParameterList.as_view(), name="parameters"),
+    path("pnodes/", PnodeList.as_view(), name="pnodes"),
     path("help/", Help.as_view(), name="guide"),
     path("help/market-rules.md", Help.as_view(), {"name": "market-rules"}, name="market_rules"),
     path("help/<slug:name>.md", Help.as_view(), name="help"),

@@ -1,11 +1,17 @@
+from collections.abc import Iterator, Sequence
 from datetime import datetime
+from typing import Any
+
+from django.db.models import QuerySet
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports import cells
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.imports.tables import Column, Table, TableKind
+from prdportal.market.clock import EPT
 from settlements.models import Event
+from settlements.selectors import participations
 from settlements.services import derations
 from settlements.services.awards import AwardRow, record_awards
 from settlements.services.recording import EventRow, record_events
@@ -39,6 +45,17 @@ class Events(TableKind):
             for row in content
         ]
         return record_events(actor, rows, now=now, upload=upload)
+
+
+def export_events(actor: Actor, events: QuerySet[Event]) -> Iterator[Sequence[Any]]:
+    """As the upload reads them. Cancelled ones are left out, since uploading them would call them again."""
+    parts = participations(actor).filter(event__in=events.values("pk"), event__cancelled_at=None)
+    rows = parts.order_by("-event__start_at", "event", "registration").values_list(
+        "registration", "event__type", "event__start_at", "event__end_at", "settled"
+    )
+    yield [column.name for column in Events.columns]
+    for registration_id, kind, *times, settled in rows.iterator(2000):
+        yield [registration_id, kind, *(at.astimezone(EPT).isoformat(timespec="minutes") for at in times), settled]
 
 
 class Awards(TableKind):

@@ -11,8 +11,7 @@ from prdportal.api.outputs import figures, record
 from prdportal.api.resources import Resource
 from prdportal.market import services
 from prdportal.market.models import Holiday, LoadArea, Parameter, Pnode, Zone
-from prdportal.market.views import ParameterList
-from prdportal.web.forms import FilterSet, SearchFilter
+from prdportal.market.views import ParameterList, PnodeList
 
 CODE = r"[A-Za-z0-9 _-]{1,30}"
 
@@ -31,13 +30,9 @@ class Zones(Reference, path="zones"):
     change = Edit(Zone, "Change a zone")
 
 
-class PnodeFilter(FilterSet):
-    q = SearchFilter("id", "name", "zone__code")
-
-
 class Pnodes(Reference, path="pnodes"):
     serializer = record(Pnode, "id name kind zone")
-    list = Rows(filters=PnodeFilter)
+    list = Rows(PnodeList)
     retrieve = Read()
     create = Edit(Pnode, "Add a pnode")
     change = Edit(Pnode, "Change a pnode")

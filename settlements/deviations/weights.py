@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import OuterRef, Subquery
+from django.db.models import BigIntegerField, OuterRef, Subquery
 from django.db.models.functions import Coalesce
 
 from prdportal.market.money import from_units
@@ -49,4 +49,6 @@ def nominal_by_pnode(day: date, book: FactorBook) -> Weights:
 def _places(registration_ids: list[int], day: date) -> list[tuple[int, str, int]]:
     in_force = enrolled().filter(registration=OuterRef("pk"), dates__contains=day).values("version__pnode")[:1]
     rows = Registration.objects.filter(pk__in=registration_ids)
-    return list(rows.values_list("pk", "zone", Coalesce(Subquery(in_force), "zone__pnode")))
+    return list(
+        rows.values_list("pk", "zone", Coalesce(Subquery(in_force), "zone__pnode", output_field=BigIntegerField()))
+    )

@@ -31,7 +31,11 @@ class PriceList(InputList):
     empty_text = "No prices yet. PJM staff upload them as Data Miner gives them."
     table_class = tables.PriceTable
     filterset_class = filters.PriceFilter
-    uploads = {"prices": "Upload prices", "pnodes": "Upload the pnode list"}
+    uploads = {"prices": "Upload prices"}
+
+    def buttons(self) -> Iterator[Link]:
+        yield from super().buttons()
+        yield Link("Pnodes", reverse("pnodes"))
 
     def select(self) -> QuerySet:
         return selectors.prices().order_by("-beginning_at", "pnode_id", "-pk")

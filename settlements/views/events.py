@@ -2,14 +2,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import Count, Max, Q, QuerySet
+from django.http import HttpRequest
 from django.urls import reverse
 
 from prdportal.market.clock import operating_day
+from prdportal.web import exports
 from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
 from settlements import filters, selectors, tables
 from settlements.models import Event, Participation
 from settlements.services import events
+from settlements.uploads import export_events
 
 
 class EventList(ListPage):
@@ -26,6 +29,11 @@ class EventList(ListPage):
 
     def select(self) -> QuerySet[Event]:
         return selectors.events_with_counts(self.actor).order_by("-start_at", "-pk")
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        if file_format := request.GET.get("export"):
+            return exports.download("events", file_format, export_events(self.actor, self.filterset.qs))
+        return super().get(request, *args, **kwargs)
 
     def table_options(self) -> dict[str, Any]:
         return {"now": self.now}

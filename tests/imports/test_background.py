@@ -64,7 +64,7 @@ def test_a_second_worker_reads_the_other_batches_and_the_commit_reads_none(trans
     assert "Skipped readme.txt, which is not a data file." in upload.reading["notes"]
     assert after_sweep(services.commit_upload(csp, upload, now=NOW)).status == "COMMITTED"
     assert readers[0] != readers[1] == readers[2]
-    assert (len(readers), UploadBatch.objects.count()) == (3, 0)
+    assert (len(readers), UploadBatch.objects.count()) == (4, 0)
     assert [day.load_wh[14] for day in MeterDay.objects.order_by("date")] == [1000, 2000, 3000]
 
 

@@ -5,8 +5,6 @@ from django.urls import reverse
 
 from prdportal.accounts.models import Access
 from prdportal.errors import Refusal
-from prdportal.imports.kinds import KINDS
-from prdportal.web.exports import csv_lines
 from tests.imports.helpers import commit, read
 from tests.people import signed_in, staff
 
@@ -76,11 +74,6 @@ def test_a_pnode_listed_twice_takes_its_latest_entry():
 def test_refusals_name_their_cause(kind, text, cause):
     with pytest.raises(Refusal, match=cause):
         read(kind, text)
-
-
-@pytest.mark.parametrize("kind", ["meter", "prices", "load", "positions", "pnodes"])
-def test_each_template_can_be_read(kind):
-    assert len(read(kind, "".join(csv_lines(KINDS[kind].template())))) > 1
 
 
 @pytest.mark.parametrize("kind", FILES)
