@@ -12,10 +12,12 @@ from django.db import transaction
 from django.urls import reverse
 
 from prdportal.accounts.actors import SYSTEM
+from prdportal.accounts.models import Organization
 from prdportal.errors import Refusal
 from prdportal.imports.kinds import KINDS
 from prdportal.market.clock import at_ept
 from prdportal.web import exports
+from registrations.prd.models import Plan
 from tests.imports.files import workbook, zipped
 from tests.imports.helpers import commit, read
 from tests.imports.samples import SAMPLES
@@ -26,7 +28,6 @@ LISTS = {
     "pnodes": "pnodes",
     "organizations": "accounts:organizations",
     "parameters": "parameters",
-    "registrations": "registrations:list",
     "commitments": "prd:plans",
     "transfers": "prd:transfers",
     "switches": "prd:recorded_switches",
@@ -89,8 +90,11 @@ def test_what_a_list_exports_and_the_same_file_twice_change_nothing(pjm):
     stored = [kind for kind in SAMPLES if kind not in ("verifications", "reconciliation", "curves")]
     for kind in stored:
         assert commit(SYSTEM, kind, SAMPLES[kind], now=NOW).new, kind
+    plan = {"provider": Organization.objects.get(code="CSPA"), "area_id": "BGE", "delivery_year": 2025, "mw": 9}
+    Plan.objects.create(**plan, status="DENIED", filed_at=NOW)
     client, faults = signed_in(pjm), {}
-    files = {(kind, "again"): SAMPLES[kind] for kind in stored} | {
+    # PJM cannot send registrations. A provider's export is tested with the rest of their upload.
+    files = {(kind, "again"): SAMPLES[kind] for kind in stored if kind != "registrations"} | {
         (kind, file_format): client.get(reverse(name), {"export": file_format}).getvalue()
         for kind, name in LISTS.items()
         for file_format in ("csv", "xlsx")

@@ -209,5 +209,7 @@ class SupplyStacks(TableKind):
 
     def apply(self, actor: Actor, content: Table, upload: Upload, now: datetime) -> Outcome:
         blocks = [Block(row["price"], row["mw"]) for row in content]
+        if reference.is_latest_stack(blocks):
+            return Outcome(unchanged=len(blocks))
         reference.add_supply_stack(actor, upload.file_name, blocks, now=now, upload=upload)
         return Outcome(new=len(blocks))

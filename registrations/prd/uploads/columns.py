@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 from prdportal.accounts.actors import Actor
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from prdportal.imports import cells
+from prdportal.imports.grids import Grid
+from prdportal.imports.sources import Source
 from prdportal.imports.tables import Column, Row, Table, TableKind
 from prdportal.market.clock import delivery_year_label
 from prdportal.market.models import Zone
-from prdportal.wording import quoted
+from prdportal.wording import counted, quoted
 from registrations.prd.services.checks import MOST_MW
 from registrations.uploads.columns import CODE
 from registrations.uploads.reading import Reader
@@ -33,7 +35,7 @@ def year_in(row: Row) -> int:
     return int(row["delivery_year"].partition("/")[0])
 
 
-ZONE = Column("zone", cells.Zone(), "Zone", required=True, example="PECO")
+ZONE = Column("zone", cells.Zone(), "Zone", ("area",), required=True, example="PECO")
 SUB_ZONE = Column("sub_zone", cells.Zone(sub_zone=True), "Sub-zone")
 YEAR = Column("delivery_year", DeliveryYear(), "Delivery year", ("year",), required=True, example="2027/2028")
 START = Column("start_date", cells.Date(), "From", ("start",), required=True, example="2027-06-01")
@@ -80,6 +82,17 @@ class PrdTable(TableKind):
     """`preview_import` prints an optional column only if the file has it."""
 
     optional: ClassVar[tuple[str, ...]] = ("sub_zone",)
+    status_in_force: ClassVar[str] = ""
+    """A list's export has rows in every status. Only those in this one are read, or the denied would be revived."""
+
+    def grid(self, file: Source) -> Grid:
+        grid = super().grid(file)
+        if self.status_in_force and (index := grid.find("status")) is not None:
+            in_force = (grid.cells(index).str.to_lowercase() == self.status_in_force).fill_null(True)
+            if others := int((~in_force).sum()):
+                file.note(f"Skipped {counted(others, 'row')} whose status is not {self.status_in_force}.")
+                grid.frame = grid.frame.filter(in_force)
+        return grid
 
     def normalized(self, content: Table) -> Iterator[Sequence[Any]]:
         names = [each.name for each in self.columns if each.name not in self.optional or each.name in content.present]

@@ -41,6 +41,7 @@ class Commitments(PrdTable):
         "A row for each area and delivery year. A provider's rows are filed as plans; PJM's are approved at once."
     )
     folder_order = 40
+    status_in_force = "approved"
     key = ("provider", "zone", "sub_zone", "delivery_year")
     columns = (
         member_column("provider", "Provider", "EXLSE"),
@@ -79,6 +80,7 @@ class Commitments(PrdTable):
 
 class Transfers(PrdTable):
     name = "transfers"
+    status_in_force = "accepted"
     label = "PRD transfers"
     description = (
         "Each row is offered to its buyer, and takes effect once accepted. One that stands already is left alone."

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
+from decimal import Decimal
 
 from django.db import transaction
 
@@ -50,3 +51,8 @@ def add_supply_stack(
     stack = SupplyStack.objects.create(name=name, offers=offers, upload=upload, received_at=now)
     audit.record(actor, stack, "Added", now)
     return stack
+
+
+def is_latest_stack(blocks: Sequence[Block]) -> bool:
+    latest = SupplyStack.objects.order_by("pk").last()
+    return latest is not None and [Block(*map(Decimal, offer)) for offer in latest.offers] == sorted(blocks)
