@@ -5,8 +5,9 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import django
@@ -24,15 +25,31 @@ def share_out(work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:
     helpers = min(MOST_HELPERS, (os.cpu_count() or 1) - 1, len(jobs) // JOBS_WORTH_A_HELPER)
     if not helpers or connection.in_atomic_block:
         return [work(job) for job in jobs]
+    waiting, done = deque(enumerate(jobs)), {}
+
+    def take_jobs(run: Callable[[Job], Done]) -> None:
+        """One at a time, so that nobody sits idle at the end while another has a queue."""
+        try:
+            while True:
+                try:
+                    index, job = waiting.popleft()
+                except IndexError:
+                    return
+                done[index] = run(job)
+        finally:
+            waiting.clear()
+
     # Spawned, because a fork would copy this process's connection and lose its libraries' threads.
-    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _start, (connection.settings_dict,))
-    try:
-        offered = [pool.submit(work, job) for job in jobs]
-        # The helpers work from the first job on, and this process from the last back, until they meet.
-        taken = {index: work(jobs[index]) for index in reversed(range(len(jobs))) if offered[index].cancel()}
-        return [taken[index] if index in taken else future.result() for index, future in enumerate(offered)]
-    finally:
-        pool.shutdown(cancel_futures=True)
+    context = multiprocessing.get_context("spawn")
+    with (
+        ProcessPoolExecutor(helpers, context, _start, (connection.settings_dict,)) as processes,
+        ThreadPoolExecutor(helpers) as threads,
+    ):
+        feeders = [threads.submit(take_jobs, lambda job: processes.submit(work, job).result()) for _ in range(helpers)]
+        take_jobs(work)
+        for feeder in feeders:
+            feeder.result()
+    return [done[index] for index in range(len(jobs))]
 
 
 def _start(database: dict[str, Any]) -> None:

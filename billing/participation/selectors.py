@@ -70,7 +70,7 @@ def participation(actor: Actor, today: date) -> list[Uptake]:
     for key, sites, mw in _pending(provider_id, today):
         found = row(*key)
         found.pending_sites, found.pending_mw = found.pending_sites + sites, _plus(found.pending_mw, mw)
-    for (member_id, year, program, area), amount in _payments().items():
+    for (member_id, year, program, area), amount in payments().items():
         if provider_id in (None, member_id):
             row(year, program, area).payments += amount
     return sorted(rows.values(), key=lambda one: (-one.year, one.program, one.zone))
@@ -126,7 +126,7 @@ def _pending(provider_id: int | None, today: date) -> Iterator[tuple[Key, int, D
             yield (year, program, area), sites, None if total is None else total / 10**6
 
 
-def _payments() -> dict[tuple[int, int, str, str], Decimal]:
+def payments() -> dict[tuple[int, int, str, str], Decimal]:
     """Credits on issued bills, by member and `Key`. An issued bill never changes, so each is summed only once."""
     issued = BillingRun.objects.filter(status=BillingRun.Status.ISSUED).values_list("pk", "digest")
     keys = {f"payments-{pk}-{digest}": pk for pk, digest in issued}
