@@ -46,6 +46,9 @@ AFTER_ENROLLING: list[Callable[[Collection[int], datetime], None]] = []
 # Each is told that a provider has let these locations go, from that day on.
 AFTER_LETTING_GO: list[Callable[[Registration, Collection[int], date], None]] = []
 
+# Each is told, inside the transaction, the first and last days on which a PRD commitment changed.
+AFTER_COMMITMENT_CHANGE: list[Callable[[date, date], object]] = []
+
 
 class Panel(NamedTuple):
     """A template for the registration's page, which reads its `content` as `panel.content`."""
@@ -66,3 +69,8 @@ def enrolled(registration_ids: Collection[int], now: datetime) -> None:
 def enrolments_changed(registration_ids: Collection[int], now: datetime) -> None:
     for react in AFTER_ENROLMENT_CHANGE if registration_ids else ():
         react(registration_ids, now)
+
+
+def commitment_changed(first: date, last: date) -> None:
+    for react in AFTER_COMMITMENT_CHANGE:
+        react(first, last)

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from random import Random
+from typing import Any
 
 from billing.demo.applications import GENERATOR
 from billing.demo.figures import DAY_SHAPE
@@ -22,7 +23,7 @@ from settlements.services import events, submission
 
 STATION, TEST_HOURS, HISTORY = "KPHL", range(14, 16), DAY * 90
 PUSHES_UP, ERRATIC, WAIVED = "Example Ice Rink (flagged)", "Example Batch Plant (fails)", "Example Quarry (waived)"
-BY_WEATHER = {"weather_sensitive": True, "weather_station": STATION}
+BY_WEATHER: dict[str, Any] = {"weather_sensitive": True, "weather_station": STATION}
 
 
 def scenes(stage: Stage) -> Iterator[Scene]:
@@ -63,12 +64,12 @@ def _test(stage: Stage, day: date, filings: list[Filing], now: datetime) -> None
 
 def _apply(stage: Stage, filings: list[Filing], now: datetime) -> None:
     last = operating_day(stage.business_day(-6))
-    office, _, waived = registrations = stage.submit(filings, now)
+    *_, waived = registrations = stage.submit(filings, now)
     _read_meters(filings, last, now)
     stage.accept("registration", registrations, now + HOUR)
     reason = "It blasts on days of its own choosing, and its meter is new."
     certification.waive_certification(stage.analyst, waived, reason=reason, now=now + 2 * HOUR)
-    _fit(stage, filings[registrations.index(office)], last, now + 2 * HOUR)
+    _fit(stage, filings[0], last, now + 2 * HOUR)
     runs.start_run(stage.staff["CSPA"], now=now + 3 * HOUR)
     while runs.advance_a_run(now=now + 3 * HOUR):
         pass

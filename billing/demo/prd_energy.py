@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from random import Random
+from typing import Any
 
 from billing.demo.figures import DAY_SHAPE, HISTORY, PNODE_OF_ZONE
 from billing.demo.prd import ZONE
@@ -90,7 +91,7 @@ def _assess(stage: Stage, day: date, now: datetime) -> None:
         registration = Registration.objects.get(program="PRD", provider=stage.members[code])
         days = {other: _load_wh(code, other, other == day) for other in clock.days_between(day - HISTORY, day)}
         store_meter_days(stage.staff[code], {registration: days}, now=now)
-    peak = {"zone": ZONE, "delivery_year": clock.delivery_year(day), "season": "summer"}
+    peak: dict[str, Any] = {"zone": ZONE, "delivery_year": clock.delivery_year(day), "season": "summer"}
     peaks.record_peak(stage.analyst, **peak, hour_beginning_at=at_ept(day, 15), peak_mw=Decimal(8800), now=now)
     emergency = assessments.assess_emergency(SYSTEM, Declaration.objects.get(), now=now)
     assessments.confirm_assessment(stage.analyst, emergency, now=now + HOUR)
@@ -113,7 +114,7 @@ def _bid_for_tomorrow(stage: Stage, now: datetime) -> None:
 
     def file(code: str, hours: range, curve: Curve, price_sensitive: bool = False) -> None:
         terms = stage.members[code], PNODE, dict.fromkeys(hours, curve)
-        days = {"first_date": stage.today + DAY, "last_date": stage.today + 2 * DAY}
+        days: dict[str, Any] = {"first_date": stage.today + DAY, "last_date": stage.today + 2 * DAY}
         bids.file_for_days(stage.staff[code], *terms, **days, price_sensitive=price_sensitive, now=now)
 
     file("CSPB", range(7, 23), STORES)
@@ -121,7 +122,7 @@ def _bid_for_tomorrow(stage: Stage, now: datetime) -> None:
     file("LSEB", range(14, 20), _curve("5", (90, "2"), real_time=False), price_sensitive=True)
     bids.file_default(stage.staff["CSPB"], stage.members["CSPB"], PNODE, dict.fromkeys(HOURS_ENDING, STORES), now=now)
 
-    stack = [Block(Decimal(price), Decimal(mw)) for price, mw in ((25, 5000), (60, 3000), (140, 1003), (850, 997))]
+    stack = [Block(Decimal(price), Decimal(mw)) for price, mw in ((25, 5000), (60, 3000), (140, 1004), (850, 996))]
     reference.add_supply_stack(stage.analyst, "Example stack for a hot afternoon", stack, now=now)
     zip_codes = {"19103": [PNODE], "19104": [PNODE], "21201": [PNODE_OF_ZONE["BGE"]]}
     reference.store_zip_mapping(stage.analyst, zip_codes, now=now)

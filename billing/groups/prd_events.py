@@ -26,6 +26,7 @@ class PrdEventCompliance(Group):
     hourly = False
     weight_unit = "MW"
     rule = "The day's confirmed penalties are pooled, and paid out by each LSE's UCAP obligation, summed over zones."
+    inputs_template = "billing/ucap_inputs.html"
     entry_template = "billing/prd_shortfall.html"
 
     def stamps(self) -> dict[date, str]:

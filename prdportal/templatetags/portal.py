@@ -35,7 +35,7 @@ TONES = {
     ),
     "bad": (
         *("denied", "refused", "blocked", "cannot", "disputed", "declined", "missing", "short", "late", "out of"),
-        *("crossed", "fail", "too little", "unavailable"),
+        *("crossed", "fail", "too little", "unavailable", "in effect"),
     ),
     "waiting": ("pending", "open", "awaiting", "in review", "checking", "committing", "offered", "waiting"),
     "ready": ("ready", "scheduled", "draft"),

@@ -14,11 +14,10 @@ class VersionTable(tables.Table):
     provider = tables.Column(accessor="registration__provider__code", verbose_name="Provider")
     program = tables.Column(accessor="registration__program")
     status = StatusColumn()
-    baseline = DayColumn(verbose_name="Method")
+    baseline = tables.Column(verbose_name="Method")
     verdict = StatusColumn(accessor="certification__verdict", verbose_name="Certification", default="Not scored")
     rrmse = NumberColumn(accessor="certification__rrmse_percent", verbose_name="RRMSE, %", places=2)
-    recommended = DayColumn(accessor="certification__recommended", verbose_name="Recommended")
-    scored_at = MomentColumn(accessor="certification__scored_at", verbose_name="Scored")
+    recommended = tables.Column(accessor="certification__recommended", verbose_name="Recommended")
 
 
 class TemperatureTable(InputTable):

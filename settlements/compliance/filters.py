@@ -18,7 +18,7 @@ class DeclarationFilter(FilterSet):
 
 class HourFilter(FilterSet):
     q = SearchFilter("provider__code", "area__code", label="Provider or area")
-    triggered = django_filters.BooleanFilter(label="Triggered")
+    triggered = django_filters.ChoiceFilter(label="Triggered", choices=[(True, "Yes"), (False, "No")])
 
 
 class AddBackFilter(FilterSet):

@@ -7,7 +7,7 @@ from django.urls import reverse
 from prdportal.accounts.actors import Actor
 from prdportal.market.services import AFTER_PARAMETER_CHANGE
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
-from registrations.hooks import AFTER_ENROLMENT_CHANGE
+from registrations.hooks import AFTER_COMMITMENT_CHANGE, AFTER_ENROLMENT_CHANGE
 from settlements.compliance import selectors
 from settlements.compliance.services import assessments
 from settlements.metering.services import AFTER_METER_CHANGE
@@ -33,3 +33,4 @@ AFTER_METER_CHANGE.append(assessments.after_meter_change)
 AFTER_PRICE_CHANGE.append(assessments.after_price_change)
 AFTER_PARAMETER_CHANGE.append(assessments.after_parameter_change)
 AFTER_ENROLMENT_CHANGE.append(assessments.after_enrolment_change)
+AFTER_COMMITMENT_CHANGE.append(assessments.mark_out_of_date)

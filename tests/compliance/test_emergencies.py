@@ -13,6 +13,7 @@ from prdportal.errors import NotAllowed, Refusal, Stale
 from prdportal.market.clock import DAY, HOUR, at_ept
 from prdportal.market.models import Zone
 from registrations.prd.curves.services.bids import file_for_days
+from registrations.prd.services.transfers import accept_transfer, offer_transfer
 from settlements.compliance import selectors
 from settlements.compliance.models import Call, Declaration
 from settlements.compliance.services.assessments import assess_emergency, assess_what_is_due, confirm_assessment
@@ -177,6 +178,16 @@ def test_it_is_billed_once_confirmed_and_corrected_by_difference(site, pjm, lse,
     }
     cancel_emergency(pjm, declaration, reason="It was never loaded.", now=NOW)
     assert billed(IN_OCTOBER)[1]["LSEA 1667 08 A"] == "-7000.00"
+
+
+def test_a_commitment_that_is_sold_has_the_emergency_assessed_again(site, lse, csp):
+    summer_peak()
+    confirm(declare())
+    terms = {"area": Zone.objects.get(pk="PECO"), "first_date": TUESDAY, "last_date": TUESDAY, "mw": Decimal(200)}
+    accept_transfer(csp, offer_transfer(lse, buyer=csp.organization, **terms, now=MONDAY), now=MONDAY)
+    assess_what_is_due(now=NOW)
+    declaration = selectors.declarations(SYSTEM, NOW).get()
+    assert (declaration.standing, declaration.latest.hours.count()) == ("Awaiting a correction", 0)
 
 
 def test_an_hour_in_two_declarations_counts_once(site):

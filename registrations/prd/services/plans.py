@@ -17,6 +17,7 @@ from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any, require_r
 from prdportal.market.clock import delivery_year, operating_day
 from prdportal.market.models import Zone
 from prdportal.wording import counted
+from registrations import hooks
 from registrations.lookups import among
 from registrations.prd.models import Plan, PlannedLocation
 from registrations.prd.services import checks, exclusivity
@@ -132,6 +133,7 @@ def _approve(actor: Actor, plan: Plan, now: datetime) -> None:
         changes = {"commitment": (checks.megawatts(standing.mw), checks.megawatts(plan.mw))}
         audit.record(actor, standing, f"Replaced by plan {plan.pk}", now, changes=changes)
     _move(plan, Status.APPROVED)
+    hooks.commitment_changed(*plan.span)
 
 
 def _bad_plan(actor: Actor, plan: Plan, now: datetime) -> Iterator[Problem]:

@@ -12,6 +12,7 @@ from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.models import Organization
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any, require_revision
 from prdportal.market.models import Zone
+from registrations import hooks
 from registrations.prd.models import Transfer
 from registrations.prd.services import checks
 from registrations.spans import Span
@@ -133,6 +134,8 @@ def _lock(transfer: Transfer, revision: int | None, *allowed: str) -> Transfer:
 
 
 def _move(actor: Actor, transfer: Transfer, status: str, now: datetime, reason: str = "") -> None:
+    if Status.ACCEPTED in (transfer.status, status):
+        hooks.commitment_changed(*transfer.span)
     transfer.status = status
     transfer.revision += 1
     transfer.save(update_fields=["status", "revision"])

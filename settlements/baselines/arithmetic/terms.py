@@ -111,7 +111,8 @@ class Baseline:
         self, hours: Sequence[datetime], totals_wh: list[int], count: int, shifts_wh: Sequence[Fraction] = ()
     ) -> None:
         """Each hour's CBL is its total ÷ `count`, plus its shift: floored at 0, then `round3` in kWh."""
-        for hour, total, shift in zip(hours, totals_wh, shifts_wh or [0] * len(hours), strict=True):
+        shifts: Sequence[Fraction | int] = shifts_wh or [0] * len(hours)
+        for hour, total, shift in zip(hours, totals_wh, shifts, strict=True):
             over, under = shift.as_integer_ratio()
             self.cbl_wh[hour] = max(0, divide_rounded(total * under + over * count, count * under))
         self.trace |= {"hours": [place_of(hour)[1] for hour in hours], "totals": totals_wh, "count": count}

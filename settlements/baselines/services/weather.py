@@ -109,7 +109,7 @@ def propose_factor(
             "means": [[degree, str(kwh)] for degree, kwh in fitting.mean_kwh_by_degree(sample).items()],
         },
     )
-    audit.record(actor, factor, "Fitted and proposed", now, changes={"kW per °F": (None, fit.kw_per_degree)})
+    audit.record(actor, factor, "Fitted and proposed", now, changes={"factor, kW per °F": (None, fit.kw_per_degree)})
     ask = Ask(
         factor.pk, 1, registration.provider_id, operator().pk, Role.PJM, "Weather factor", str(factor), timed=False
     )
@@ -137,7 +137,7 @@ def record_factor(
         return Outcome(unchanged=1)
     replaced = rivals.count()
     notes = _approve(actor, factor, now)
-    audit.record(actor, factor, "Recorded as approved", now, changes={"kW per °F": (None, kw_per_degree)})
+    audit.record(actor, factor, "Recorded as approved", now, changes={"factor, kW per °F": (None, kw_per_degree)})
     return Outcome(1 - replaced, replaced, notes=notes)
 
 

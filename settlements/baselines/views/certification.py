@@ -42,6 +42,9 @@ class BaselineList(ListPage):
     def select(self) -> QuerySet[Version]:
         return selectors.portfolio(self.actor, operating_day(self.now)).order_by("-registration")
 
+    def table_options(self) -> dict[str, Any]:
+        return {"exclude": () if self.actor.is_pjm else ("provider",)}
+
     def buttons(self) -> Iterator[Link]:
         yield Link("Flagged settlements", reverse("baselines:flagged"))
         yield Link("Temperatures", reverse("baselines:temperatures"))

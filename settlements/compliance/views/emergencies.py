@@ -60,6 +60,10 @@ class DeclarationPage(OfDeclaration, ListPage):
         wants_confirmed = self.request.GET.get("figures") == "confirmed" or not self.record.latest_id
         return self.record.confirmed if wants_confirmed else self.record.latest
 
+    @cached_property
+    def calls(self) -> list[Any]:
+        return list(selectors.calls(self.actor).filter(declaration=self.record))
+
     @property
     def empty_text(self) -> str:  # type: ignore[override]
         if self.shown:
@@ -74,20 +78,21 @@ class DeclarationPage(OfDeclaration, ListPage):
 
     def buttons(self) -> Iterator[Link]:
         record = self.record
+        if self.actor.can_act and not self.actor.is_pjm and declarations.takes_reports(record):
+            for call in self.calls:
+                yield Link(f"Report for {call.area_id}", reverse("compliance:report", args=[call.pk]), primary=True)
         if self.actor.is_pjm and self.actor.can_act and not record.cancelled_at:
-            yield Link("Cancel", reverse("compliance:cancel", args=[record.pk]))
+            yield Link("Cancel it", reverse("compliance:cancel", args=[record.pk]))
             label = "Change its end" if record.end_at else "End it"
             yield Link(label, reverse("compliance:end", args=[record.pk]), primary=not record.end_at)
             if record.latest_id and record.latest_id != record.confirmed_id:
                 yield Link("Confirm the figures", reverse("compliance:confirm", args=[record.pk]), primary=True)
 
     def content(self) -> dict[str, Any]:
-        calls = list(selectors.calls(self.actor).filter(declaration=self.record))
         return {
-            "calls": calls,
-            "totals": {name: _total(calls, name) for name in ("expected_mw", "available_mw", "shed_mw")},
+            "calls": self.calls,
+            "totals": {name: _total(self.calls, name) for name in ("expected_mw", "available_mw", "shed_mw")},
             "reports": selectors.reports(self.actor).filter(call__declaration=self.record)[:REPORTS_SHOWN],
-            "may_report": self.actor.can_act and not self.actor.is_pjm and declarations.takes_reports(self.record),
             "is_over": assessments.is_over(self.record, self.now),
             "instruction": declarations.INSTRUCTION,
             "shown": self.shown,

@@ -147,7 +147,7 @@ def to_json(curves: DayCurves) -> list[dict[str, Any]]:
 
 
 def from_json(stored: Iterable[Mapping[str, Any]]) -> dict[int, Curve]:
-    curves = {}
+    curves: dict[int, Curve] = {}
     for one in stored:
         segments = tuple(Segment(Decimal(price), Decimal(mw)) for price, mw in one["segments"])
         limits = Decimal(one["min_mw"]), Decimal(one["max_mw"]), Decimal(one["response_rate"])

@@ -34,7 +34,7 @@ def curve_details(curves: Mapping[int, Curve]) -> dict[str, Any]:
     highest = max(curve.segments[-1].price for _, _, curve in distinct) * Decimal("1.1")
     lines = {
         label: [(price, mw) for mw, price in demand_corners(Decimal(0), [curve], Decimal(0), highest)]
-        for label, _, curve in distinct[:MOST_CHARTED]
+        for label, _, curve in ([one for one in distinct if one[2].available] or distinct)[:MOST_CHARTED]
     }
     description = "Load against price. The table below holds the figures."
     return {"distinct": distinct, "chart": xy_chart(description, lines, "MW, by price in $/MWh", from_zero=True)}
