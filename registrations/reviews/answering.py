@@ -4,12 +4,13 @@ from functools import cached_property
 from typing import Any
 
 from django import forms
+from django.http import HttpRequest, HttpResponse
 
-from prdportal.errors import Refusal
+from prdportal.errors import NotAllowed, Refusal
 from prdportal.web.forms import reason_field
 from prdportal.web.pages import ActionPage
 from registrations.reviews.models import Review
-from registrations.reviews.selectors import queue, reviews_of
+from registrations.reviews.selectors import asked_of, queue, reviews_of
 from registrations.reviews.services import accept_reviews, deny_reviews
 
 
@@ -34,8 +35,13 @@ class AnswerPage(ActionPage):
         reviews = reviews_of(self.actor, self.review_kind, self.record.pk)
         return {"may_answer": self.actor.can_act and self.to_answer, "reviews": reviews}
 
-    def act(self, data: dict[str, Any]) -> None:
+    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         self.actor.require_acting()
+        if not asked_of(self.actor).filter(kind=self.review_kind, subject_id=self.record.pk).exists():
+            raise NotAllowed("Only the organization that was asked can answer a review.")
+        return super().post(request, *args, **kwargs)
+
+    def act(self, data: dict[str, Any]) -> None:
         if not self.to_answer:
             raise Refusal("This is not waiting for your answer. It may have been answered or replaced already.")
         if data["answer"] == "accept":
