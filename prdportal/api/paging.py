@@ -1,11 +1,10 @@
 from typing import Any
 
-from django.db.models import QuerySet
-from django.db.models.query import ModelIterable
 from rest_framework.pagination import CursorPagination
 from rest_framework.response import Response
 
 from prdportal.errors import Refusal
+from prdportal.web.paging import is_of_records
 
 
 class ByKey(CursorPagination):
@@ -20,7 +19,7 @@ class ByKey(CursorPagination):
 
 def paged(rows: Any, request: Any, serialize: Any, *, newest_first: bool) -> Response:
     """Rows that are worked out, and have no ID, come all at once in the same shape."""
-    if not isinstance(rows, QuerySet) or rows._iterable_class is not ModelIterable:
+    if not is_of_records(rows):
         return Response({"next": None, "previous": None, "results": serialize(rows)})
     paginator = ByKey()
     paginator.ordering = "-pk" if newest_first else "pk"

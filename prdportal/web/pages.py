@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
@@ -15,6 +14,7 @@ from django.utils import timezone
 from django.utils.text import slugify
 from django.views.generic import FormView, TemplateView
 from django_tables2 import RequestConfig
+from django_tables2.rows import BoundRows
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import actor_of
@@ -22,8 +22,7 @@ from prdportal.errors import NotAllowed, Refusal, refuse_any
 from prdportal.search.selectors import saved_filters
 from prdportal.web import exports
 from prdportal.web.forms import ActionForm, far_dates
-
-ROWS_PER_PAGE = 50
+from prdportal.web.paging import LongPaginator
 
 
 class Link(NamedTuple):
@@ -123,8 +122,9 @@ class ListPage(Page):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         RequestConfig(self.request, paginate=False).configure(self.table)
         # Paged here, so that the URL cannot ask for a million rows at once.
-        self.table.paginator = Paginator(self.table.rows, ROWS_PER_PAGE)
-        self.table.page = self.table.paginator.get_page(self.request.GET.get("page"))
+        self.table.paginator = LongPaginator(self.table.data.data, self.request.GET.get("page"))
+        self.table.page = page = self.table.paginator.asked_for()
+        page.object_list = BoundRows(list(page.object_list), self.table)
         filtered = bool(self.filterset and self.filterset.form.has_changed())
         listing = {"table": self.table, "filterset": self.filterset, "filtered": filtered}
         if self.filterset:

@@ -14,7 +14,8 @@ from prdportal.errors import Refusal
 from prdportal.market.clock import operating_day
 from prdportal.market.selectors import business_calendar
 from prdportal.web import exports
-from prdportal.web.pages import ROWS_PER_PAGE, ActionPage, Link
+from prdportal.web.pages import ActionPage, Link
+from prdportal.web.paging import ROWS_PER_PAGE
 from registrations import forms
 from registrations.models import Version
 from registrations.reviews.models import Review

@@ -18,7 +18,8 @@ from prdportal.errors import Problem, Refusal
 from prdportal.imports import limits
 from prdportal.imports.sources import Source
 from prdportal.market.clock import DAY, operating_day
-from prdportal.web.pages import ROWS_PER_PAGE, ActionPage, Link
+from prdportal.web.pages import ActionPage, Link
+from prdportal.web.paging import ROWS_PER_PAGE
 from prdportal.wording import counted
 from registrations import filters, forms, selectors, terms
 from registrations.filings import LISTED_COLUMNS, Filing, Listing, LocationProblem

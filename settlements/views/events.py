@@ -5,6 +5,7 @@ from django.db.models import Count, Max, Q, QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
 
+from prdportal.errors import NotAllowed
 from prdportal.market.clock import operating_day
 from prdportal.web import exports
 from prdportal.web.forms import ReasonForm
@@ -98,6 +99,11 @@ class Acknowledge(OfEvent, ActionPage):
     intro = "This tells PJM that you know of the event, for all of your registrations in it."
     button = "Acknowledge"
     done = "Acknowledged. Upload meter data once the event has ended."
+
+    def get_form(self, form_class: Any = None) -> Any:
+        if self.actor.is_pjm:
+            raise NotAllowed("Only a provider that is called can acknowledge.")
+        return super().get_form(form_class)
 
     def act(self, data: dict[str, Any]) -> None:
         events.acknowledge(self.actor, self.record, now=self.now, **data)

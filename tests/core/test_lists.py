@@ -48,3 +48,14 @@ def test_a_chart_has_no_script_and_escapes_its_text():
     chart = line_chart("<b>", ["<i>", "b", "c"], {"<u>": [Decimal(1), None, Decimal(3)]}, "kWh")
     assert "<svg" in chart
     assert not any(tag in chart for tag in ("<script", "<style", "style=", "<b>", "<i>", "<u>"))
+
+
+def test_a_long_list_is_counted_only_so_far_and_its_pages_hold_every_row_once(pjm, monkeypatch):
+    monkeypatch.setattr("prdportal.web.paging.ROWS_PER_PAGE", 2)
+    monkeypatch.setattr("prdportal.web.paging.MOST_COUNTED", 4)
+    codes = [member(f"M{number}", "CSP").code for number in range(9)]
+    client, url = signed_in(pjm), reverse("accounts:organizations")
+    pages = [client.get(url, {"sort": "standing", "page": number}) for number in range(1, 6)]
+    assert [row.record.code for page in pages for row in page.context["table"].page.object_list] == codes
+    assert "More than 4 rows" in pages[0].text
+    assert ">9 rows" in pages[-1].text
