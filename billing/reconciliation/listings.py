@@ -29,7 +29,7 @@ class DifferenceTable(tables.Table):
     subject = tables.Column(verbose_name="What", linkify=lambda record: record.url or None)
     finding = StatusColumn()
     cause = tables.Column()
-    figures = tables.Column(orderable=False)
+    figures = tables.Column(orderable=False, attrs={"td": {"class": "w-25"}})
     file_amount = MoneyColumn(verbose_name="File")
     portal_amount = MoneyColumn(verbose_name="Portal")
     gap = MoneyColumn(verbose_name="File less portal")

@@ -31,6 +31,7 @@ def read_decimal(text: str, mark: str) -> Decimal:
         return Decimal(text)
     bare = SPACING.sub("", text).replace("−", "-").replace("–", "-")
     bare = re.sub(r"^(\$?)\s*\((.*)\)$", r"-\1\2", bare)
+    bare = re.sub(r"^([$0-9.,]+)-$", r"-\1", bare)  # As accounting systems write it.
     parts = SIGNED.fullmatch(bare) if len(bare) <= LONGEST_NUMBER else None
     if not parts or (parts["before"] and parts["inside"]) or not parts["digits"].strip(".,"):
         raise ValueError(f"{quoted(text)} is not a number.")
@@ -66,7 +67,7 @@ class Evidence(NamedTuple):
 
 def evidence_in(cells: pl.Series) -> Evidence:
     def count(digits: str) -> int:
-        return int(cells.str.contains(rf"^[-+−($ ]*(?:{digits})[)$ ]*$").sum())
+        return int(cells.str.contains(rf"^[-+−($ ]*(?:{digits})[-)$ ]*$").sum())
 
     def counts(mark: str) -> tuple[int, int, int]:
         other = OTHER_MARK[mark]

@@ -23,6 +23,9 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"),
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
+OTHER_ENCODING = "The text here is not UTF-8 or Windows-1252. Save the file again as CSV UTF-8."
+NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4,}")
+"""No Western word has four accented letters in a row. Cyrillic, Chinese and Korean code pages are full of such runs."""
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
@@ -181,8 +184,10 @@ class Source:
         try:
             text = self.data.decode(errors="windows-1252") if is_mixed else self.data.decode("cp1252")
         except UnicodeDecodeError as error:
-            message = "The text here is not UTF-8 or Windows-1252. Save the file again as CSV UTF-8."
-            self.refuse(message, row=self.data.count(b"\n", 0, error.start) + 1)
+            self.refuse(OTHER_ENCODING, row=self.data.count(b"\n", 0, error.start) + 1)
+        runs = () if is_mixed else NOT_WESTERN.finditer(self.data)
+        if run := next((run for run in runs if len(set(run[0])) > 2), None):
+            self.refuse(OTHER_ENCODING, row=self.data.count(b"\n", 0, run.start()) + 1)
         self.note(
             f"{'Some of the' if is_mixed else 'The'} text is not UTF-8, and was read as Windows-1252. "
             "If its letters look wrong, save the file as CSV UTF-8."

@@ -46,6 +46,7 @@ def disagreements(table: Table) -> Iterator[Problem]:
 
 
 def number_in(text: str | None) -> int | None:
+    text = text and text.removesuffix(".0")  # As a spreadsheet may write it.
     return int(text) if text and text.isascii() and text.isdigit() and len(text) <= LONGEST_ID else None
 
 

@@ -4,4 +4,4 @@ from settlements.deviations.selectors import has_deviations
 from settlements.deviations.uploads import DemandUpload
 
 kinds.register(DemandUpload())
-add_menu(MenuItem("PRD", "Deviation exemption", "deviations:exemptions", 90, has_deviations))
+add_menu(MenuItem("PRD", "Deviations", "deviations:exemptions", 90, has_deviations))

@@ -89,10 +89,10 @@ def _work_out(row: Exemption, kw: dict[int, Decimal], prices: PriceBook) -> tupl
         return None, f"No {'real-time' if lacking.rt_lmp is None else 'day-ahead'} price at pnode {lacking.pnode_id}"
     row.rt_lmp, row.da_lmp = map(round6, lmps)
     if lmps[0] <= lmps[1]:
-        return Decimal(0), "The real-time price was not above the day-ahead one"
+        return Decimal(0), "RT price not above DA"
     if row.fixed_mwh is None or row.price_sensitive_mwh is None:
         return None, "No day-ahead demand"
     if row.rt_load_mwh is None:
         return None, "No real-time load, or two sources for it"
     exempt = arithmetic.exempt_mwh(row.rt_load_mwh, row.fixed_mwh, row.price_sensitive_mwh)
-    return exempt, "Exempt" if exempt else "Load was not below day-ahead demand"
+    return exempt, "Exempt" if exempt else "Load not below demand"

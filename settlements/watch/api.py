@@ -70,6 +70,6 @@ class PriceAlerts(Resource, path="price-alerts"):
 
 class PriceCrossings(Resource, path="price-crossings"):
     page = views.Crossings
-    serializer = record(Crossing, "id alert beginning_at lmp previous_lmp found_at read_at")
+    serializer = record(Crossing, "id alert beginning_at lmp previous_lmp found_at read_at", "PriceCrossing")
     list = Rows()
     mark_read = Step(views.MarkRead, detail=False)

@@ -36,7 +36,7 @@ class Axis:
         return line_chart("Zonal load", self._labels(self.hours), lines, "MWh in each hour; times are EPT")
 
     def _labels(self, moments: Sequence[datetime]) -> list[str]:
-        style = "%H:%M" if self.is_one_day else "%m/%d %H:%M"
+        style = "%H:%M" if self.is_one_day else "%m/%d %Hh"
         locals_ = (moment.astimezone(clock.EPT) for moment in moments)
         return [f"{local:{style}}{'*' * local.fold}" for local in locals_]
 

@@ -80,6 +80,7 @@ def test_the_user_settles_an_ambiguous_mark():
         ("one,two\n1,2\n", "Expected: account. This row has: one, two"),
         ("account,kw\n,1\n", "row 2, column account: This is needed"),
         ("\n\n", "empty"),
+        ("account,kw\nA,1\nЛюди,1\n".encode("cp1251"), "row 3: The text here is not UTF-8 or Windows-1252"),
         (b"account,kw\n\x81,1\n", "row 2: The text here is not UTF-8 or Windows-1252"),
         (b"\xd0\xcf\x11\xe0 and more", "old .xls"),
         ("<html><table></table></html>", "not a table"),
