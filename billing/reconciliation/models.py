@@ -39,8 +39,8 @@ class Difference(models.Model):
     finding = models.CharField(max_length=11, choices=Finding)
     cause = models.TextField("differs in")
     figures = models.JSONField(default=list, help_text="For each: its column, the file's value and the portal's.")
-    file_amount = money_field(null=True, blank=True)
-    portal_amount = money_field(null=True, blank=True)
+    file_amount = models.DecimalField(max_digits=18, decimal_places=2, null=True, blank=True)
+    portal_amount = models.DecimalField(max_digits=18, decimal_places=2, null=True, blank=True)
     url = models.CharField(max_length=200, blank=True, help_text="Where the portal explains its own figure.")
 
     def __str__(self) -> str:

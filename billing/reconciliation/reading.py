@@ -1,7 +1,7 @@
 """A Load Response Summary or a billing statement, from any system that writes MSRS layouts. Needs no database."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -129,7 +129,7 @@ def _summary(grid: Grid) -> Theirs:
         _skip(grid, is_reversal, "where an earlier bill's row is reversed")
     in_gmt = find("GMT_HOUR_ENDING") is not None
     hours = values("GMT_HOUR_ENDING" if in_gmt else "EPT_HOUR_ENDING", HourEnding(in_gmt), required=True)
-    keys = zip(
+    keys: Iterable[Any] = zip(
         grid.rows,
         values("REGISTRATION_ID", cells.Integer(), required=True),
         values("REGISTRATION_TYPE", cells.Choice(TYPES), required=True),
@@ -141,7 +141,7 @@ def _summary(grid: Grid) -> Theirs:
     figures = {name: values(name, _number(column)) for name, column in FIGURES.items() if find(name) is not None}
     if not figures:
         grid.file.refuse("There is no figure to compare, such as CBL (kWh) or a credit.")
-    rows = [SummaryRow(*key, {name: found[n] for name, found in figures.items()}) for n, key in enumerate(keys)]
+    rows = [SummaryRow._make([*key, {name: found[n] for name, found in figures.items()}]) for n, key in enumerate(keys)]
     months, ids = values("BILLING_MONTH", Month()), values("CUSTOMER_ID", cells.Integer())
     codes = values("CUSTOMER_CODE", cells.Text(upper=True))
     grid.refuse_problems()
@@ -159,7 +159,7 @@ def _statement(grid: Grid) -> Theirs:
     labels = grid.cells(item).fill_null("Total")
     grid.frame = grid.frame.filter(~labels.str.contains(NOT_A_LINE))
     flag, period = grid.find("Adjustment", "Adj"), grid.find(*SOURCE_PERIOD)
-    columns = [
+    columns: list[Any] = [
         grid.rows,
         grid.values(item, cells.Integer(1000, 9999), required=True),
         [None] * len(grid) if period is None else grid.values(period, Month()),

@@ -142,7 +142,8 @@ def remove_alert(actor: Actor, alert: Alert, *, now: datetime) -> None:
 
 
 def mark_crossings_read(actor: Actor, *, now: datetime) -> int:
-    return selectors.crossings(actor).filter(read_at=None).update(read_at=now)
+    unread = selectors.crossings(actor).filter(read_at=None)
+    return unread.update(read_at=now) if unread.exists() else 0
 
 
 def _start_from_latest(alert: Alert) -> None:
