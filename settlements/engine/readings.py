@@ -85,7 +85,8 @@ class Readings:
 
         The operating day comes first, then each day before it for as long as events cover the first hour of the next.
         """
-        timetable, day, found = self.site.timetable, self._settlement.date, []
+        timetable, day = self.site.timetable, self._settlement.date
+        found: list[dict[str, Any]] = []
         while hours := timetable.event_hours(day):
             backs = ((day - other).days for other in self.history_on(day).event_days)
             facts: dict[str, Any] = {

@@ -1,6 +1,6 @@
 """What every baseline method is given, and what it gives back."""
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -43,7 +43,7 @@ class History(NamedTuple):
     """The past of the locations that are enrolled on one operating day."""
 
     day_load_wh: Callable[[date], Sequence[int | None]]
-    event_days: Container[date]
+    event_days: Collection[date]
 
     def load_wh(self, hour: datetime | None) -> int | None:
         if hour is None:
