@@ -20,11 +20,11 @@ SUBJECTS_PER_BATCH = 500
 REMINDER_DAYS_LEFT = (1, 3)
 
 
-def accept_all_overdue(*, now: datetime) -> int:
+def accept_all_overdue(*, now: datetime, only: str | None = None) -> int:
     """Returns how many reviews were accepted. A subject that fails is logged, and holds up no other."""
     overdue = Review.objects.filter(status=Review.Status.OPEN, deadline_at__lte=now).order_by("subject_id")
     accepted = 0
-    for kind in KINDS:
+    for kind in [only] if only else KINDS:
         subject_ids = list(overdue.filter(kind=kind).values_list("subject_id", flat=True).distinct())
         for start in range(0, len(subject_ids), SUBJECTS_PER_BATCH):
             accepted += _accept_batch(kind, subject_ids[start : start + SUBJECTS_PER_BATCH], now)

@@ -6,10 +6,16 @@ from prdportal.accounts.actors import Actor
 from prdportal.errors import Refusal, require_revision
 from registrations.models import Registration, Version
 from registrations.reviews.services import accept_overdue
+from registrations.reviews.timer import accept_all_overdue
 
 KIND = "registration"
 UNDER_REVIEW = (Version.Status.PENDING, Version.Status.DISPUTED)
 IN_PROGRESS = (Version.Status.DRAFT, *UNDER_REVIEW)
+
+
+def confirm_by_silence(now: datetime) -> None:
+    """Before asking who is in force: a late timer must not keep a registration out of an event."""
+    accept_all_overdue(now=now, only=KIND)
 
 
 def lock(registration_id: int, now: datetime) -> Registration:

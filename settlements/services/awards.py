@@ -20,6 +20,7 @@ from prdportal.imports.models import Upload
 from prdportal.market.clock import HOUR, describe_hour, floor_hour, operating_day, steps
 from prdportal.wording import counted, listed
 from registrations.models import Enrolment, Program, Registration
+from registrations.services.locking import confirm_by_silence
 from settlements.arithmetic.timetable import ECONOMIC, Span
 from settlements.models import Award, Bid
 from settlements.prices.versions import take_turn, write_versions
@@ -66,6 +67,7 @@ class Sizes:
 def record_awards(actor: Actor, rows: Sequence[AwardRow], *, now: datetime, upload: Upload | None = None) -> Outcome:
     """A row replaces the stored award of its registration and hour, and 0 MW takes that award away."""
     actor.require_pjm()
+    confirm_by_silence(now)
     sizes = Sizes({row.registration_id for row in rows})
     refuse_any(_problems(actor, rows, sizes))
     if not rows:

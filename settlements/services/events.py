@@ -18,6 +18,7 @@ from prdportal.market.clock import DAY, describe_moment, operating_day
 from prdportal.market.models import Zone
 from prdportal.wording import counted
 from registrations.models import Enrolment, Program, Registration
+from registrations.services.locking import confirm_by_silence
 from settlements.arithmetic.timetable import Span, days_touched
 from settlements.models import Event, Participation
 from settlements.models.events import TESTS
@@ -210,6 +211,7 @@ def whom_to_call(event: Event, zones: Collection[str], registration_ids: Collect
         raise Refusal("Choose at least one zone, or name a registration.")
     unknown = set(zones) - set(Zone.objects.values_list("pk", flat=True))
     refuse_any(Problem(f"There is no zone {zone}.", "zones") for zone in sorted(unknown))
+    confirm_by_silence(event.created_at)
     day, kind = operating_day(event.start_at), _eligible(event)[1]
     called = _in_force(event, _in_zones(zones) | Q(registration__in=registration_ids))
     refuse_any(

@@ -14,6 +14,7 @@ from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import operating_day
 from registrations.models import Enrolment, Program
+from registrations.services.locking import confirm_by_silence
 from settlements.models import Event, Participation
 from settlements.services.changes import mark_out_of_date, reached_by
 from settlements.services.events import PROGRAMS, call, open_parts, time_problems
@@ -39,6 +40,7 @@ class EventRow(NamedTuple):
 def record_events(actor: Actor, rows: Sequence[EventRow], *, now: datetime, upload: Upload | None = None) -> Outcome:
     """Rows with the same type and times make one event. A row that is stored already may change only `settled`."""
     actor.require_pjm()
+    confirm_by_silence(now)
     refuse_any(_problems(rows))
     if not rows:
         return Outcome()
