@@ -6,7 +6,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
-from celery import Celery, Task
+from celery import Celery, Task, beat
 from celery.signals import beat_init
 from django.conf import settings
 from django.db import transaction
@@ -33,6 +33,16 @@ def sweep(every: timedelta = MINUTE) -> Callable[[Callable[[], Any]], Task]:
         return app.task(name=name)(function)
 
     return register
+
+
+class Scheduler(beat.Scheduler):
+    """Connects afresh for each sweep. The one connection that Celery's keeps may never come back after an outage."""
+
+    producer = None
+
+    def apply_entry(self, entry: Any, producer: Any = None) -> None:
+        with self.app.connection_for_write() as broker:
+            super().apply_entry(entry, self.app.amqp.Producer(broker, auto_declare=False))
 
 
 @beat_init.connect

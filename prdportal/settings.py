@@ -1,4 +1,4 @@
-"""Settings. Everything that differs between installations comes from the environment; see docs/running.md."""
+"""Settings. Everything that differs between installations comes from the environment; see docs/deployment.md."""
 
 from datetime import timedelta
 from pathlib import Path
@@ -135,12 +135,14 @@ CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = environment.text("PRDPORTAL_QUEUE", "prdportal")
 CELERY_TASK_ACKS_LATE = True
 CELERY_TASK_IGNORE_RESULT = True
+# A busy worker reserves no batch that an idle one could take.
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
 # In KiB: a process that settled a large month gives its memory back.
 CELERY_WORKER_MAX_MEMORY_PER_CHILD = 1_000_000
 # Beat sends every sweep at start, so it needs no file to remember when it last did.
-CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
+CELERY_BEAT_SCHEDULER = "prdportal.celery:Scheduler"
 
 TIME_ZONE = "America/New_York"
 USE_TZ = True
