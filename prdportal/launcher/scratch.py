@@ -24,7 +24,7 @@ def scratch_database(*, migrated: bool = True) -> Iterator[None]:
     with (
         exiting_on_signals(),
         empty_database() as database,
-        _as_default(database),
+        as_default_database(database),
         override_settings(NUDGE_WORKERS=False, EMAIL_BACKEND="django.core.mail.backends.dummy.EmailBackend"),
     ):
         if migrated:
@@ -75,7 +75,7 @@ def _administer(server: dict[str, Any], statement: str) -> None:
 
 
 @contextmanager
-def _as_default(database: dict[str, Any]) -> Iterator[None]:
+def as_default_database(database: dict[str, Any]) -> Iterator[None]:
     """The former connection is set aside as it is, even in the middle of a transaction."""
     former, former_settings = connections[DEFAULT_DB_ALIAS], connections.settings[DEFAULT_DB_ALIAS]
     connections.settings[DEFAULT_DB_ALIAS] = former_settings | database

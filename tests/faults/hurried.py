@@ -1,0 +1,11 @@
+"""The portal's Celery app, for a beat that sweeps uploads and settlements every second and sends nothing else."""
+
+from celery.signals import beat_init
+
+from prdportal.celery import app, send_sweeps_at_start
+
+SWEEPS = ("prdportal.imports.tasks.work_on_uploads", "settlements.tasks.recompute_settlements")
+
+app.loader.import_default_modules()
+app.conf.beat_schedule = {name: app.conf.beat_schedule[name] | {"schedule": 1} for name in SWEEPS}
+beat_init.disconnect(send_sweeps_at_start)
