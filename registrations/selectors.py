@@ -52,13 +52,17 @@ def enrolments(actor: Actor) -> QuerySet[Enrolment]:
     return Enrolment.objects.filter(actor.party_to("registration__provider", "registration__edc", "lse"))
 
 
+def enrolments_of(actor: Actor, registration: Registration) -> QuerySet[Enrolment]:
+    """As `enrolments`, without the join that asks for each row whose registration it is."""
+    theirs = Enrolment.objects.filter(registration=registration)
+    return theirs if sees_whole(actor, registration) else theirs.filter(lse=actor.organization_id)
+
+
 def days_seen(actor: Actor, registration: Registration) -> Span | None:
     """Its days in force. For a mere LSE, from its first customer's first day to its last one's last."""
     if sees_whole(actor, registration):
         return Span.of(registration.first_date, registration.last_date) if registration.first_date else None
-    runs = (
-        enrolments(actor).filter(registration=registration, confirmed=True).values_list("dates", flat=True).distinct()
-    )
+    runs = enrolments_of(actor, registration).filter(confirmed=True).values_list("dates", flat=True).distinct()
     spans = [Span.before(dates.lower, dates.upper) for dates in runs]
     return Span(min(span.first for span in spans), max(span.last for span in spans)) if spans else None
 

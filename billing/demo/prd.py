@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
 from billing import services
 from billing.demo.stage import Scene, Stage
@@ -106,7 +107,7 @@ def _commit(stage: Stage, years: range, span: Span, now: datetime) -> None:
         set_parameter(stage.analyst, name=name, zone=ZONE, effective_from=span.first, value=value, now=now)
     for year in years:
         for code, mw in COMMITTED_MW.items():
-            terms = {
+            terms: dict[str, Any] = {
                 "provider": stage.members[code],
                 "area": Zone.objects.get(pk=ZONE),
                 "delivery_year": year,

@@ -16,7 +16,6 @@ from prdportal.accounts.models import Organization
 from prdportal.market.clock import DAY, day_start, days_between, delivery_year_dates, month_end, operating_day
 from prdportal.market.models import Parameter
 from prdportal.wording import counted, listed
-from registrations.models import Program
 from registrations.prd.arithmetic.position import Stretch
 from registrations.prd.arithmetic.values import Factors
 from registrations.prd.models import Decision, Obligation, Plan, Tally, Transfer
@@ -65,9 +64,9 @@ class PrdCapacity(Group):
     def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:
         undecided = Decision.objects.filter(
             stays=None,
-            registration__program=Program.PRD,
-            switch__superseded_at=None,
-            switch__effective_date__lte=month_end(month),
+            area__isnull=False,
+            superseded=False,
+            effective_date__lte=month_end(month),
         )
         if count := undecided.count():
             yield Finding(

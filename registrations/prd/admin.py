@@ -61,7 +61,7 @@ class DecisionAdmin(ReadOnlyAdmin):
     list_display = ["switch", "customer_name", "registration", "old_lse", "stays"]
     list_filter = ["stays", "old_lse"]
     list_select_related = ["switch__location", "registration", "old_lse"]
-    search_fields = ["^switch__location__account", "=registration__id"]
+    search_fields = ["^location__account", "=registration__id"]
 
 
 @admin.register(models.Choice)

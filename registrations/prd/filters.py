@@ -2,7 +2,7 @@ from datetime import date
 from typing import Any
 
 import django_filters
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from prdportal.accounts.models import MEMBER_ROLES, Role
 from prdportal.accounts.selectors import members
@@ -10,9 +10,10 @@ from prdportal.market.models import Zone
 from prdportal.market.selectors import whole_zones
 from prdportal.web.forms import DateInput, FilterSet, SearchFilter, date_filter
 from registrations import selectors as registration_selectors
+from registrations.prd import selectors
 from registrations.prd.arithmetic import scenarios
 from registrations.prd.forms import DayField
-from registrations.prd.models import OfferedLocation, Plan, SeasonalOffer, Transfer
+from registrations.prd.models import Decision, OfferedLocation, Plan, SeasonalOffer, Transfer
 
 
 def _member(field: str, label: str, *roles: Role, **options: Any) -> Any:
@@ -86,17 +87,32 @@ class TransferFilter(FilterSet):
 
 
 class DecisionFilter(FilterSet):
-    q = SearchFilter("switch__location__account", "customer_name", label="Account or customer")
+    q = django_filters.CharFilter(label="Account or customer", method="search")
     outcome = django_filters.ChoiceFilter(
-        "shown_outcome", label="Decision", choices=[("open", "Open"), ("kept", "Kept"), ("ended", "Ended")]
+        label="Decision", choices=[("open", "Open"), ("kept", "Kept"), ("ended", "Ended")], method="by_outcome"
     )
-    old_lse = _member("shown_old", "Old LSE", Role.LSE, method=_by_code)
-    new_lse = _member("shown_new", "New LSE", Role.LSE, method=_by_code)
-    first = date_filter("switch__effective_date", "gte", "From")
-    last = date_filter("switch__effective_date", "lte", "To")
+    old_lse = _member("old_lse", "Old LSE", Role.LSE, method="by_lse")
+    new_lse = _member("new_lse", "New LSE", Role.LSE, method="by_lse")
+    first = date_filter("effective_date", "gte", "From")
+    last = date_filter("effective_date", "lte", "To")
     registration = django_filters.NumberFilter(
         "registration", label="Registration", min_value=1, max_value=10**18, decimal_places=0
     )
+
+    def search(self, found: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
+        by_account, by_name = (
+            Decision.objects.filter(match).values("pk")
+            for match in (Q(location__account__startswith=text), Q(customer_name__icontains=text))
+        )
+        return found.filter(pk__in=by_account.union(by_name, all=True))
+
+    def by_outcome(self, found: QuerySet[Any], name: str, outcome: str) -> QuerySet[Any]:
+        return found.filter(
+            selectors.shown_as(self.actor, "new_lse", stays={"kept": True, "ended": False}.get(outcome))
+        )
+
+    def by_lse(self, found: QuerySet[Any], name: str, lse: Any) -> QuerySet[Any]:
+        return found.filter(selectors.shown_as(self.actor, name, **{name: lse}))
 
 
 class SwitchFilter(VersionedFilter):

@@ -53,9 +53,7 @@ def account_field() -> forms.CharField:
     return forms.CharField(label="EDC account number", max_length=50, help_text="With any leading zeros.")
 
 
-def accounts_file(**options: Any) -> forms.FileField:
-    help_text = "CSV or Excel, with the columns edc and account. No other provider can plan or register these for PRD."
-    return forms.FileField(label="Locations", **{"help_text": help_text} | options)
+ACCOUNTS_HELP = "CSV or Excel, with the columns edc and account. No other provider can take a plan's locations for PRD."
 
 
 class OptionalReasonForm(ActionForm):
@@ -70,14 +68,14 @@ class PlanForm(forms.Form):
     description = reason_field(
         "How it will be met", required=False, help_text="Customers, rates, metering and controls."
     )
-    file = accounts_file(required=False)
+    file = forms.FileField(label="Locations", required=False, help_text=ACCOUNTS_HELP)
 
 
 class PlanLocationsForm(forms.Form):
     change = forms.ChoiceField(
         choices=[("add", "Add these"), ("remove", "Remove these")], widget=forms.RadioSelect, initial="add"
     )
-    file = accounts_file(help_text="CSV or Excel, with the columns edc and account.")
+    file = forms.FileField(label="Locations", help_text=ACCOUNTS_HELP)
 
 
 class OfferedLocationForm(forms.Form):
@@ -126,7 +124,7 @@ class SeasonalOfferForm(forms.Form):
 
 
 class PairForm(forms.Form):
-    other = forms.IntegerField(min_value=1, max_value=2**63 - 1, widget=forms.HiddenInput)
+    other = forms.IntegerField(min_value=1, max_value=2**63 - 1)
 
 
 class LdaForm(forms.Form):

@@ -149,8 +149,12 @@ class _Planner:
             return self.provider.pk
         served = Counter({share.lse_id: share.locations for share in self.worth(steps).shares})
         served.pop(self.question.new_lse.pk, None)
-        recorded = self.decisions.values_list("old_lse", flat=True).first()
-        return self.old_lse_id or (served.most_common(1)[0][0] if served else recorded or self.question.new_lse.pk)
+        if self.old_lse_id or served:
+            return self.old_lse_id or served.most_common(1)[0][0]
+        return (
+            self.decisions.order_by("effective_date").values_list("old_lse", flat=True).first()
+            or self.question.new_lse.pk
+        )
 
     def _named(self) -> Customers:
         accounts = set(self.question.accounts)
@@ -165,8 +169,8 @@ class _Planner:
             raise Refusal(
                 f"Not your PRD customers in {self.question.area} on {self.day}: {listed(strangers)}.", "accounts"
             )
-        switching = self.decisions.filter(among("switch__location", [row[2] for row in rows])).exclude(stays=False)
-        recorded = list(switching.values_list("pk", "registration", "switch__location"))
+        switching = self.decisions.filter(among("location", [row[2] for row in rows])).exclude(stays=False)
+        recorded = list(switching.values_list("pk", "registration", "location"))
         known = {row[2] for row in recorded}
         others = [row for row in rows if row[2] not in known]
         if served := sorted(row[0] for row in others if row[3] == self.question.new_lse.pk):
@@ -177,7 +181,7 @@ class _Planner:
         """Those on record come first. The rest cannot be named yet, so they are average."""
         count, mw = self.question.count, self.question.mw
         customers = Customers(
-            list(self.decisions.filter(stays=None).values_list("pk", "registration", "switch__location")[:count])
+            list(self.decisions.filter(stays=None).values_list("pk", "registration", "location")[:count])
         )
         steps = self._steps(customers)
         known_mw = self.worth(steps).registered_mw or ZERO

@@ -26,7 +26,7 @@ def positions(
     span: Span, *, providers: Collection[int] | None = None, area: str | None = None, rules: str | None = None
 ) -> dict[Holder, list[Stretch]]:
     """Of each provider and area with a commitment or a customer on any of these days."""
-    book, found = FactorBook(rules), defaultdict(list)
+    book, found = FactorBook(rules), defaultdict[Holder, list[Stretch]](list)
     for part in by_delivery_year(span):
         for holder, portfolio in portfolios(part, book, providers=providers, area=area).items():
             found[holder] += stretches(portfolio)

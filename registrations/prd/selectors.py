@@ -6,13 +6,14 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from django.db.models import Case, CharField, Count, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
+from django.db.models import Case, CharField, Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum, Value, When
 
 from prdportal.accounts.actors import Actor
+from prdportal.accounts.models import Organization
 from prdportal.market.clock import DAY
 from prdportal.market.money import round6
 from registrations import selectors as registration_selectors
-from registrations.models import Enrolment, Program, Registration
+from registrations.models import Program, Registration
 from registrations.prd import positions as all_positions
 from registrations.prd.arithmetic.position import (
     WATTS_PER_MW,
@@ -68,57 +69,66 @@ def choices(actor: Actor) -> QuerySet[Choice]:
     return Choice.objects.filter(provider=actor.organization_id).select_related("new_lse", "replacement", "transfer")
 
 
+def recorded_switches(actor: Actor) -> QuerySet[Switch]:
+    """The EDC's record, superseded ones too."""
+    return _with_sources(Switch.objects.filter(actor.party_to("edc")))
+
+
 def switches(actor: Actor) -> QuerySet[Switch]:
-    """The EDC's record, superseded ones too. A provider sees those that reached its registrations."""
-    reached = Exists(Decision.objects.filter(switch=OuterRef("pk"), registration__provider=actor.organization_id))
-    visible = Q() if actor.is_pjm else actor.party_to("location__edc") | reached
-    return Switch.objects.filter(visible).select_related("location__edc", "new_lse", "upload__organization")
+    """Those, and for a provider the ones that reached its registrations."""
+    reached = Exists(Decision.objects.filter(switch=OuterRef("pk"), provider=actor.organization_id))
+    return _with_sources(Switch.objects.filter(Q() if actor.is_pjm else actor.party_to("edc") | reached))
+
+
+def _with_sources(found: QuerySet[Switch]) -> QuerySet[Switch]:
+    return found.select_related("location__edc", "new_lse", "upload__organization")
 
 
 def decisions(actor: Actor) -> QuerySet[Any]:
     """Show and filter by the `shown_` values: the old LSE learns nothing of after the date, nor the new of before."""
-    whole = actor.party_to("registration__provider", "registration__edc")
-    old, new = actor.party_to("old_lse"), actor.party_to("switch__new_lse") & ~Q(stays=False)
+    whole = actor.party_to("provider", "edc")
+    old, new = actor.party_to("old_lse"), actor.party_to("new_lse") & (Q(stays=None) | Q(stays=True))
 
     def shown(value: Any, to: Q) -> Any:
         return value if actor.is_pjm else Case(When(whole | to, then=value), output_field=CharField())
 
+    def code_of(field: str) -> Subquery:
+        return Subquery(Organization.objects.filter(pk=OuterRef(field)).values("code"))
+
     outcome = Case(When(stays=None, then=Value("open")), When(stays=True, then=Value("kept")), default=Value("ended"))
-    found = Decision.objects.filter(Q() if actor.is_pjm else whole | old | new, switch__superseded_at=None)
-    return found.annotate(
-        shown_old=shown(F("old_lse__code"), old),
-        shown_new=shown(F("switch__new_lse__code"), new),
+    return Decision.objects.filter(Q() if actor.is_pjm else whole | old | new, superseded=False).annotate(
+        shown_old=shown(code_of("old_lse"), old),
+        shown_new=shown(code_of("new_lse"), new),
         shown_outcome=shown(outcome, new),
     )
 
 
+def shown_as(actor: Actor, side: str, **conditions: Any) -> Q:
+    """A filter of `decisions` on the `old_lse` or the `new_lse` side of the date, which matches only what is shown."""
+    return Q(**conditions) & actor.party_to("provider", "edc", side)
+
+
 def undecided(actor: Actor) -> QuerySet[Decision]:
-    return Decision.objects.filter(stays=None, registration__provider=actor.organization_id, switch__superseded_at=None)
+    return Decision.objects.filter(provider=actor.organization_id, stays=None, superseded=False)
 
 
 def undecided_batches(actor: Actor) -> QuerySet[Any, Any]:
-    """The area, date, new LSE's ID and code, and count of each batch of PRD switches, soonest first."""
-    batch = (area_of("registration__current__"), "switch__effective_date", "switch__new_lse", "switch__new_lse__code")
-    found = undecided(actor).filter(registration__program=Program.PRD).values_list(*batch)
-    return found.annotate(Count("pk")).order_by("switch__effective_date", "switch__new_lse")
+    """The date, new LSE, area and count of each batch of PRD switches, soonest first."""
+    found = undecided(actor).exclude(area=None).values_list("effective_date", "new_lse", "area")
+    return found.annotate(count=Count("*")).order_by("effective_date", "new_lse_id", "area_id")
 
 
 def decisions_about(
     provider_id: int, area: str, day: date, new_lse_id: int, old_lse_id: int | None
 ) -> QuerySet[Decision]:
     """The PRD switches that a choice in the planner is about."""
-    found = Decision.objects.annotate(area=area_of("registration__current__")).filter(
-        area=area,
-        registration__provider=provider_id,
-        registration__program=Program.PRD,
-        switch__superseded_at=None,
-        switch__effective_date=day,
-        switch__new_lse=new_lse_id,
+    found = Decision.objects.filter(
+        provider=provider_id, effective_date=day, new_lse=new_lse_id, area=area, superseded=False
     )
-    return (found.filter(old_lse=old_lse_id) if old_lse_id else found).order_by("pk")
+    return (found.filter(old_lse=old_lse_id) if old_lse_id else found).order_by("location_id")
 
 
-def customers(actor: Actor) -> QuerySet[Enrolment]:
+def customers(actor: Actor) -> QuerySet[Any]:
     """PRD enrolments, with their `area` and `loss_factor`."""
     theirs = registration_selectors.enrolments(actor).filter(program=Program.PRD, confirmed=True)
     return theirs.annotate(area=area_of("version__"), loss_factor=F("version__loss_factor"))

@@ -7,6 +7,7 @@ import django_tables2 as tables
 from django.urls import reverse
 from django.utils.html import format_html
 
+from prdportal.accounts.middleware import actor_of
 from prdportal.imports.columns import SourceColumn
 from prdportal.templatetags.portal import badge, number
 from prdportal.web.tables import DayColumn, MomentColumn, MoneyColumn, NumberColumn, StatusColumn
@@ -15,6 +16,8 @@ from registrations.prd.factors import FactorBook
 
 
 class TickColumn(tables.Column):
+    """A box on each row of the actor's own registrations."""
+
     def __init__(self, name: str, accessor: str = "pk") -> None:
         self.box_name = name
         heading = format_html(
@@ -24,7 +27,9 @@ class TickColumn(tables.Column):
         )
         super().__init__(heading, accessor, orderable=False, exclude_from_export=True)
 
-    def render(self, value: Any, record: Any) -> str:
+    def render(self, value: Any, record: Any, table: Any) -> str:
+        if record.registration.provider_id != actor_of(table.request).organization_id:
+            return ""
         box = '<input type="checkbox" class="form-check-input" name="{}" value="{}" aria-label="Select {}">'
         return format_html(box, self.box_name, value, record.customer_name)
 
@@ -87,10 +92,10 @@ class DecisionTable(tables.Table):
     """Its export can be sent back as an upload, with `Stays` filled in."""
 
     select = TickColumn("decisions")
-    account = tables.Column("Account", "switch__location__account")
+    account = tables.Column("Account", "location__account")
     customer_name = tables.Column("Customer")
-    edc = _code("switch__location__edc", "EDC")
-    effective_date = DayColumn("Effective date", "switch__effective_date")
+    edc = _code("edc", "EDC")
+    effective_date = DayColumn("Effective date")
     shown_old = tables.Column("Old LSE")
     shown_new = tables.Column("New LSE")
     registration = _registration()

@@ -64,7 +64,8 @@ def measure(
         "pk", "registration", "registration__provider", area_of(), "registration__first_date", "registration__last_date"
     )
     owners: dict[int, tuple[Holder, int]] = {}
-    alike, by_bases = defaultdict(list), defaultdict(list)
+    alike = defaultdict(list)
+    by_bases: dict[tuple[Basis, ...], list[int]] = defaultdict(list)
     for pk, registration_id, provider_id, area, first, last in versions:
         owners[pk] = (provider_id, area), registration_id
         alike[area, whole_years(first, last)].append(pk)
@@ -141,7 +142,7 @@ def _served(
     figures = (*FIGURES_OF[SUMMER], *FIGURES_OF[WINTER])
     sums = {f"sum_{name}": Sum(name) for name in figures} | {b.season: Sum(nominal_w(b)) for b in factors.bases}
     groups = rows.filter(version__in=list(terms)).values("version", "lse").order_by("version", "lse")
-    by_version = defaultdict(list)
+    by_version: dict[int, list[Any]] = defaultdict(list)
     for group in groups.annotate(count=Count("*"), without_winter=Count("pk", filter=WITHOUT_WINTER), **sums):
         by_version[group["version"]].append(group)
     for version_id, parts in by_version.items():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Count, QuerySet, Sum
+from django.db.models import Count, Q, QuerySet, Sum
 from django.http import HttpRequest
 from django.urls import reverse
 from django_tables2 import RequestConfig
@@ -25,7 +25,7 @@ from registrations.spans import NO_END
 from registrations.uploads.writing import export_rows
 from registrations.views import summaries
 
-LOCATIONS_SHOWN = 10
+LOCATIONS_SHOWN, MOST_SORTED = 10, 2000
 Status = Registration.Status
 
 
@@ -142,9 +142,19 @@ class RegistrationPage(Page):
     def content(self) -> dict[str, Any]:
         actor, registration, today = self.actor, self.record, operating_day(self.now)
         shown = next((v for v in self.versions if v.pk == registration.current_id), self.versions[0])
-        enrolled = enrolment_rows(actor).filter(registration=registration)
-        in_force = enrolled.filter(confirmed=True, dates__contains=today)
         latest, locations = self.versions[0], summaries.locations(actor, shown)
+        in_force = Q(dates__contains=today)
+        totals = (
+            selectors.enrolments_of(actor, registration)
+            .filter(confirmed=True)
+            .aggregate(
+                count=Count("pk", filter=in_force),
+                kw=Sum("reduction_kw", filter=in_force),
+                in_version=Count("pk", filter=Q(version=shown)),
+            )
+        )
+        # Unsorted but for the index, since sorting a hundred thousand for their first ten is most of the page's time.
+        first = locations.order_by("lse_id") if totals["in_version"] > MOST_SORTED else locations
         seen = selectors.days_seen(actor, registration)
         return summaries.of_version(actor, shown) | {
             "first_date": seen and seen.first,
@@ -153,9 +163,9 @@ class RegistrationPage(Page):
             "most": MOST_AUDIT_ENTRIES,
             "versions": self.versions,
             "change": latest if latest != shown and latest.status in selectors.UNSETTLED else None,
-            "today_total": in_force.aggregate(count=Count("pk"), kw=Sum("reduction_kw")),
-            "locations": locations[:LOCATIONS_SHOWN],
-            "location_count": locations.count(),
+            "today_total": totals,
+            "locations": first[:LOCATIONS_SHOWN],
+            "location_count": totals["in_version"] or locations.count(),
             "reviews": reviews_of(actor, KIND, registration.pk),
             "panels": [panel for make in hooks.PANELS if (panel := make(actor, registration, self.now))],
         }

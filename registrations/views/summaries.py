@@ -53,10 +53,11 @@ def prd_preview(
 
 def locations(actor: Actor, version: Version, *, as_listed: bool = False) -> QuerySet[Any]:
     """A confirmed version's enrolments, which know of releases; else the lines of its form."""
-    enrolled = selectors.enrolments(actor).filter(version=version, confirmed=True)
+    enrolled = selectors.enrolments_of(actor, version.registration).filter(version=version, confirmed=True)
     listed = selectors.listed_locations(actor).filter(version=version)
     if enrolled.exists() and not (as_listed and listed.exists()):
-        return enrolled.annotate(account=F("location__account")).select_related("lse", "location__edc").order_by("pk")
+        named = enrolled.annotate(account=F("location__account")).select_related("lse", "location__edc")
+        return named.order_by("lse_id", "pk")
     return listed.select_related("lse").order_by("account")
 
 

@@ -5,13 +5,13 @@ from prdportal.imports import kinds
 from prdportal.web.registry import MenuItem, add_menu
 from registrations.hooks import PANELS, Panel
 from registrations.models import Registration
-from registrations.selectors import enrolments
+from registrations.selectors import enrolments_of
 from settlements.metering import rights, selectors
 from settlements.metering.uploads import MeterUpload
 
 
 def meter_panel(actor: Actor, registration: Registration, now: datetime) -> Panel | None:
-    locations = enrolments(actor).filter(registration=registration).values("location").distinct()
+    locations = enrolments_of(actor, registration).values("location").distinct()
     if not (count := locations.count()):
         return None
     meters = selectors.meters(actor)

@@ -49,7 +49,7 @@ def test_a_back_dated_switch_is_an_adjustment_on_the_next_bill(example, edc, lse
     obligation(other_lse, 10)
     assert lines(issue()) == {("LSEA", 2625, 6, ""): 30_000}
     switch(edc, [1, 2, 3], other_lse, date(2025, 6, 21), now=LATER)
-    decide_switches(lse, Decision.objects.exclude(switch__location__account="1"), stays=False, now=LATER)
+    decide_switches(lse, Decision.objects.exclude(location__account="1"), stays=False, now=LATER)
     # For ten days of June and all of July: A serves 7 MW, B 1 MW, and A is 2 MW short at $120.
     daily = {("LSEB", 2625): 100, ("LSEA", 1669): 240, ("LSEA", 2669): 180, ("LSEB", 2669): 60}
     assert lines(issue()) == {

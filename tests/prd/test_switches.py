@@ -33,7 +33,7 @@ def test_a_customer_stays_until_its_provider_ends_it(example, edc, lse, other_ls
     assert served() == [("LSEA", "06-01", "08-15"), ("LSEB", "08-16", None)]
     assert "Changing supplier on 2025-08-16: 2 customers" in Notice.objects.get(organization=lse.organization).text
     assert decide_switches(lse, Decision.objects.all(), stays=True, now=aug(5)) == 2
-    assert decide_switches(lse, Decision.objects.filter(switch__location__account="1"), stays=False, now=aug(25)) == 1
+    assert decide_switches(lse, Decision.objects.filter(location__account="1"), stays=False, now=aug(25)) == 1
     assert (served("1"), len(served("2"))) == ([("LSEA", "06-01", "08-15")], 2)
     with pytest.raises(Refusal, match="1 customer has left already"):
         decide_switches(lse, Decision.objects.all(), stays=True, now=aug(25))
@@ -62,7 +62,7 @@ def test_the_order_in_which_switches_arrive_changes_nothing(example, edc, other_
     assert (
         served("1") == served("2") == [("LSEA", "06-01", "08-15"), ("LSEB", "08-16", "08-19"), ("LSEC", "08-20", None)]
     )
-    assert set(Decision.objects.filter(switch__effective_date=D20).values_list("old_lse__code", flat=True)) == {"LSEB"}
+    assert set(Decision.objects.filter(effective_date=D20).values_list("old_lse__code", flat=True)) == {"LSEB"}
 
 
 def test_a_switch_can_be_corrected_and_cancelled(example, edc, lse, other_lse, third):
@@ -91,7 +91,7 @@ def test_an_amendment_neither_hurries_a_coming_switch_nor_brings_back_a_leaver(e
     switch(edc, [1, 2], other_lse)
     drafts.revise(lse, example, now=aug(5))
     drafts.save_locations(lse, example, [customer(11, lse)], now=aug(5))
-    decide_switches(lse, Decision.objects.filter(switch__location__account="2"), stays=False, now=aug(5))
+    decide_switches(lse, Decision.objects.filter(location__account="2"), stays=False, now=aug(5))
     submission.submit(lse, example, now=aug(5))
     accept(edc, now=aug(6))
     assert served("1") == [("LSEA", "06-01", "08-06"), ("LSEA", "08-07", "08-15"), ("LSEB", "08-16", None)]

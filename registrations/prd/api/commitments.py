@@ -13,9 +13,9 @@ from registrations.prd.models import OfferedLocation, Plan, PlannedLocation, Tra
 from registrations.prd.views import plans, transfers
 
 
-def location_fields(source: str = "location") -> dict[str, Any]:
+def location_fields() -> dict[str, Any]:
     return {
-        name: serializers.CharField(source=f"{source}.{path}")
+        name: serializers.CharField(source=f"location.{path}")
         for name, path in (("account", "account"), ("edc", "edc.code"))
     }
 

@@ -50,10 +50,9 @@ class SwitchingCustomers(Resource, path="switching-customers"):
     page = switches.SwitchList
     serializer = record(
         Decision,
-        "id registration customer_name",
+        "id registration customer_name effective_date",
         "SwitchingCustomer",
-        **location_fields("switch.location"),
-        effective_date=field_for(date, source="switch.effective_date"),
+        **location_fields(),
         old_lse=field_for(str | None, source="shown_old"),
         new_lse=field_for(str | None, source="shown_new"),
         outcome=field_for(str | None, source="shown_outcome", help_text="open, kept or ended"),

@@ -12,7 +12,7 @@ from registrations.prd.models.commitments import mw_field
 from registrations.spans import Span
 
 
-def _same(number: Expression | F) -> tuple[Func, str]:
+def _same(number: Expression | F) -> tuple[Expression, str]:
     """Equality in an exclusion constraint, without the btree_gist extension."""
     alone = Func(number, number, Value("[]"), function="int8range", output_field=BigIntegerRangeField())
     return alone, RangeOperators.OVERLAPS

@@ -16,6 +16,9 @@ class Switch(VersionedInput):
     """From this date the location is served by the new LSE. A cancelled or corrected one is superseded."""
 
     location = models.ForeignKey(Location, models.PROTECT, related_name="+")
+    edc = models.ForeignKey(
+        Organization, models.PROTECT, related_name="+", verbose_name="EDC", help_text="The location's."
+    )
     effective_date = models.DateField()
     new_lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="new LSE")
     stayed = models.BooleanField(
@@ -39,7 +42,10 @@ class Switch(VersionedInput):
 
 
 class Decision(models.Model):
-    """Whether a switching customer stays in one registration. Until its provider decides, it stays."""
+    """Whether a switching customer stays in one registration. Until its provider decides, it stays.
+
+    It repeats what its switch and registration say, so that a hundred thousand can be counted without a join.
+    """
 
     switch = models.ForeignKey(Switch, models.PROTECT, related_name="decisions", db_index=False)
     registration = models.ForeignKey(Registration, models.PROTECT, related_name="+")
@@ -48,8 +54,24 @@ class Decision(models.Model):
     stays = models.BooleanField(null=True, blank=True)
     decided_at = models.DateTimeField(null=True, blank=True)
 
+    provider = models.ForeignKey(Organization, models.PROTECT, related_name="+")
+    edc = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="EDC")
+    area = models.ForeignKey(
+        Zone, models.PROTECT, null=True, blank=True, related_name="+", db_index=False, help_text="Set for PRD."
+    )
+    location = models.ForeignKey(Location, models.PROTECT, related_name="+")
+    new_lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="new LSE")
+    effective_date = models.DateField()
+    superseded = models.BooleanField(db_default=False)
+
     class Meta:
-        indexes = [models.Index(fields=["registration"], condition=Q(stays=None), name="switches_to_decide")]
+        indexes = [
+            models.Index(
+                fields=["provider", "effective_date", "new_lse", "area"],
+                condition=Q(stays=None, superseded=False),
+                name="switches_to_decide",
+            )
+        ]
         constraints = [models.UniqueConstraint(fields=["switch", "registration"], name="one_decision_a_switch")]
 
     def __str__(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
+from django.db.models import Case, When
 from django.urls import reverse
 
 from prdportal.accounts import audit, notices
@@ -14,14 +15,18 @@ from prdportal.market.clock import DAY, operating_day
 from prdportal.wording import counted
 from registrations.filings import FIGURES, Filing
 from registrations.lookups import among
-from registrations.models import Enrolment, Registration, Version
+from registrations.models import Enrolment, Program, Registration, Version
 from registrations.prd.models import Decision, Switch
+from registrations.prd.valuing import area_of
 from registrations.services import enrolments
 from registrations.spans import Span
 
 LOCATIONS_PER_BATCH = 50_000
 DETAILS = ("customer_name", "program", *FIGURES)
-DECISION_COLUMNS = ("switch_id", "registration_id", "customer_name", "old_lse_id", "stays", "decided_at")
+DECISION_COLUMNS = (
+    *("switch_id", "location_id", "effective_date", "new_lse_id", "registration_id", "customer_name", "old_lse_id"),
+    *("stays", "provider_id", "edc_id", "area_id", "decided_at"),
+)
 
 
 class Piece(NamedTuple):
@@ -43,11 +48,14 @@ class Recorded(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """When a version said who serves its locations."""
+    """When a version said who serves its locations, and whose it is."""
 
     as_of_date: date
     made_at: datetime
     is_history: bool
+    provider_id: int
+    edc_id: int
+    prd_area: str | None
 
 
 class Effect(NamedTuple):
@@ -58,6 +66,7 @@ class Effect(NamedTuple):
     customer_name: str
     old_lse_id: int
     stays: bool | None
+    claim: Claim
 
 
 def end_leavers(filings: Sequence[Filing]) -> None:
@@ -69,9 +78,9 @@ def end_leavers(filings: Sequence[Filing]) -> None:
     for filing in filings if leaving else ():
         edc_id, first = filing.registration.edc_id, filing.version.effective_date
         for index, listing in enumerate(filing.listings):
-            day = next((day for day in leaving.get((edc_id, listing.account), ()) if day > first), None)
-            if day and day <= (listing.last_date or filing.version.terminate_date or date.max):
-                filing.listings[index] = listing._replace(last_date=day - DAY)
+            out = next((day for day in leaving.get((edc_id, listing.account), ()) if day > first), None)
+            if out and out <= (listing.last_date or filing.version.terminate_date or date.max):
+                filing.listings[index] = listing._replace(last_date=out - DAY)
 
 
 def after_enrolling(registration_ids: Collection[int], now: datetime) -> None:
@@ -127,7 +136,7 @@ class _Batch:
             before = _lse_on(eve, (piece for pieces in by_registration.values() for piece in pieces))
             for registration_id in by_registration.keys() & self.registration_ids:
                 by_registration[registration_id] = self._switched(switch, registration_id, before)
-        decisions = ((e.switch.id, *e[1:], None if e.stays is None else now) for e in self.effects)
+        decisions = ((*e.switch[:4], *e[1:-1], *e.claim[3:], None if e.stays is None else now) for e in self.effects)
         copy_rows(Decision, DECISION_COLUMNS, decisions)
         for lse_id, ids in self.corrected.items():
             Decision.objects.filter(among("pk", ids)).update(old_lse=lse_id)
@@ -166,10 +175,13 @@ class _Batch:
             if own_before and own_before != known_old:
                 self.corrected[own_before].append(decision_id)
         elif reached and reached[0].lse_id != switch.new_lse_id:
-            stays = switch.stayed if self.claims[reached[0].version_id].is_history else None
-            self.effects.append(Effect(switch, registration_id, reached[0].details[0], reached[0].lse_id, stays))
+            first = reached[0]
+            claim = self.claims[first.version_id]
+            stays = switch.stayed if claim.is_history else None
+            self.effects.append(Effect(switch, registration_id, first.details[0], first.lse_id, stays, claim))
         elif switch.stayed is False and own_before and not reached:
-            self.effects.append(Effect(switch, registration_id, pieces[-1].details[0], own_before, False))
+            claim = self.claims[pieces[-1].version_id]
+            self.effects.append(Effect(switch, registration_id, pieces[-1].details[0], own_before, False, claim))
         return result
 
     def _write(self) -> set[int]:
@@ -191,10 +203,15 @@ class _Batch:
 
 def _claims(version_ids: Collection[int]) -> dict[int, Claim]:
     """History speaks as of its first day, and a form as of the day that it was submitted."""
+    prd_area = Case(When(registration__program=Program.PRD, then=area_of()))
     rows = Version.objects.filter(among("pk", version_ids)).values_list(
-        "pk", "rounds", "effective_date", "submitted_at"
+        "pk", "rounds", "effective_date", "submitted_at", "registration__provider", "registration__edc", prd_area
     )
-    return {pk: Claim(operating_day(at) if rounds else first, at, not rounds) for pk, rounds, first, at in rows if at}
+    return {
+        pk: Claim(operating_day(at) if rounds else first, at, not rounds, *whose)
+        for pk, rounds, first, at, *whose in rows
+        if at
+    }
 
 
 def _lse_on(day: date, pieces: Iterable[Piece]) -> int | None:
@@ -228,15 +245,13 @@ def tell(actor: Actor, effects: Sequence[Effect], now: datetime) -> None:
         )
         for pk, theirs in by_registration.items()
     )
-    notices.send_all(list(_notices([effect for effect in effects if effect.stays is None], registrations, now)))
+    notices.send_all(list(_notices([effect for effect in effects if effect.stays is None], now)))
 
 
-def _notices(
-    effects: Sequence[Effect], registrations: dict[int, Registration], now: datetime
-) -> Iterator[notices.Notice]:
+def _notices(effects: Sequence[Effect], now: datetime) -> Iterator[notices.Notice]:
     told = defaultdict(list)
     for effect in effects:
-        provider_id = registrations[effect.registration_id].provider_id
+        provider_id = effect.claim.provider_id
         told[
             provider_id, "Changing supplier {}: {}. They stay in your registration unless you decide otherwise."
         ].append(effect)

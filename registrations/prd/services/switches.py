@@ -33,7 +33,7 @@ from registrations.services.changes import end_locations
 from registrations.services.checks import DATE_RANGE
 from registrations.services.locking import KIND
 
-COLUMNS = ("id", "location_id", "effective_date", "new_lse_id", "stayed", "row", "upload_id", "received_at")
+COLUMNS = ("id", "location_id", "edc_id", "effective_date", "new_lse_id", "stayed", "row", "upload_id", "received_at")
 
 
 class SwitchRow(NamedTuple):
@@ -92,7 +92,7 @@ def record_switches(
         rows = [row for row in rows if locations.get(row.key) in enrolled]
     registration_ids = _lock({locations[row.key] for row in rows}, edc_ids, now)
     new, replaced = _sort_out(rows, locations, outcome)
-    Switch.objects.filter(among("pk", replaced)).update(superseded_at=now)
+    _supersede(replaced, now)
     _store(actor, new, locations, upload, now)
     audit.record_all(audit.entry(actor, Switch(pk=pk), "Corrected by a later record", now) for pk in replaced)
     effects, changed = following.follow({locations[row.key] for row in new}, registration_ids, now, replaced)
@@ -111,15 +111,15 @@ def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -
     if not reason.strip():
         raise Refusal("Say why the switch is cancelled.", "reason")
     registration_ids = _lock([switch.location_id], [switch.location.edc_id], now)
-    if not Switch.objects.current().filter(pk=switch.pk).update(superseded_at=now):
+    if not _supersede([switch.pk], now):
         raise Refusal("This switch has been cancelled or corrected already.")
     effects, changed = following.follow([switch.location_id], registration_ids, now, [switch.pk])
     following.tell(actor, effects, now)
     _changed(changed, now)
     audit.record(actor, switch, "Cancelled", now, reason=reason.strip())
     text = f"The switch of account {switch.location} on {switch.effective_date} is cancelled."
-    for decision in switch.decisions.select_related("registration"):
-        provider_id = decision.registration.provider_id
+    for decision in switch.decisions.all():
+        provider_id = decision.provider_id
         again = " You had ended its enrolment: register it again to have it back." if decision.stays is False else ""
         notices.send(provider_id, text + again, switch.get_absolute_url(), now)
         for lse_id in {decision.old_lse_id, switch.new_lse_id} - {provider_id}:
@@ -132,11 +132,11 @@ def decide_switches(actor: Actor, decisions: QuerySet[Decision], *, stays: bool,
     actor.require_acting()
     ids = list(decisions.order_by().values_list("pk", flat=True))
     chosen = Decision.objects.filter(among("pk", ids))
-    providers = dict(chosen.values_list("registration", "registration__provider").distinct())
+    providers = dict(chosen.values_list("registration", "provider").distinct())
     for provider_id in set(providers.values()):
         actor.require_acting_for(provider_id)
     accept_overdue(KIND, list(providers), now=now)
-    if chosen.filter(switch__superseded_at__isnull=False).exists():
+    if chosen.filter(superseded=True).exists():
         raise Refusal("The EDC has cancelled or corrected some of these switches. Look at the list again.")
     if stays and (ended := chosen.filter(stays=False).count()):
         raise Refusal(
@@ -144,9 +144,7 @@ def decide_switches(actor: Actor, decisions: QuerySet[Decision], *, stays: bool,
         )
     changing = chosen.exclude(stays=stays)
     leaving: dict[int, dict[date, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for registration_id, day, location_id in changing.values_list(
-        "registration", "switch__effective_date", "switch__location"
-    ):
+    for registration_id, day, location_id in changing.values_list("registration", "effective_date", "location"):
         leaving[registration_id][day].append(location_id)
     count = changing.update(stays=stays, decided_at=now)
     for registration in Registration.objects.filter(pk__in=list(leaving)).order_by("pk"):
@@ -240,6 +238,7 @@ def _store(
         (
             pk,
             locations[row.key],
+            row.edc_id,
             row.effective_date,
             row.new_lse_id,
             row.stays if actor.is_system else None,
@@ -252,6 +251,11 @@ def _store(
     copy_rows(Switch, COLUMNS, values)
     if upload is None:
         audit.record_all(audit.entry(actor, Switch(pk=pk), "Recorded", now) for pk in ids)
+
+
+def _supersede(ids: Collection[int], now: datetime) -> int:
+    Decision.objects.filter(among("switch", ids)).update(superseded=True)
+    return Switch.objects.current().filter(among("pk", ids)).update(superseded_at=now)
 
 
 def _changed(registration_ids: Collection[int], now: datetime) -> None:

@@ -35,6 +35,7 @@ def retally_outrun(*, now: datetime) -> None:
     book = FactorBook()
     dated = Tally.objects.values_list("area", "registration__first_date", "registration__last_date")
     for area, first, last in dated.distinct():
+        assert first
         if bases := [str(basis) for basis in book.every_basis(area, whole_years(first, last))]:
             alike = Q(area=area, registration__first_date=first, registration__last_date=last)
             if outrun := set(

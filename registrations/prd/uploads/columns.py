@@ -43,8 +43,8 @@ END = Column("end_date", cells.Date(), "To", ("end",), required=True, example="2
 ACCOUNT = Column("account", cells.Account(), "EDC account number", ("account number",), True, "0012345")
 
 
-def member_column(name: str, label: str, example: str, **options: Any) -> Column:
-    return Column(name, CODE, label, example=example, **{"required": True} | options)
+def member_column(name: str, label: str, example: str, *, required: bool = True, help: str = "") -> Column:
+    return Column(name, CODE, label, example=example, required=required, help=help)
 
 
 class Names(Reader):

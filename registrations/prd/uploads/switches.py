@@ -55,16 +55,12 @@ class Switches(PrdTable):
 
 def _decide(actor: Actor, rows: Sequence[SwitchRow], recorded: set[SwitchRow], outcome: Outcome, now: datetime) -> None:
     own = Decision.objects.filter(
-        among(
-            "switch__location__account", {row.account for row in rows if row.stays is not None or row not in recorded}
-        ),
-        registration__provider=actor.organization_id,
-        switch__superseded_at=None,
+        among("location__account", {row.account for row in rows if row.stays is not None or row not in recorded}),
+        provider=actor.organization_id,
+        superseded=False,
     )
     ids = defaultdict(list)
-    for pk, *key in own.values_list(
-        "pk", "switch__location__edc", "switch__location__account", "switch__effective_date", "switch__new_lse"
-    ):
+    for pk, *key in own.values_list("pk", "edc", "location__account", "effective_date", "new_lse"):
         ids[tuple(key)].append(pk)
     refuse_any(_strangers([row for row in rows if row not in recorded and row[:4] not in ids]))
     if ignored := sum(row.stays is not None and row[:4] not in ids for row in rows):

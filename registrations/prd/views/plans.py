@@ -53,11 +53,10 @@ class NewPlan(OfPlans, NewPage):
     button = "File the plan"
 
     def act(self, data: dict[str, Any]) -> Plan:
+        data.setdefault("provider", self.actor.organization)
         with first_problems():
             accounts = read_accounts(source_of(file)) if (file := data.pop("file")) else ()
-            plan = plans.file_plan(
-                self.actor, **{"provider": self.actor.organization} | data, accounts=accounts, now=self.now
-            )
+            plan = plans.file_plan(self.actor, **data, accounts=accounts, now=self.now)
         self.done = (
             "The commitment is in force." if self.actor.is_pjm else "Filed. You will get a notice when PJM answers."
         )

@@ -220,7 +220,7 @@ class PositionDay(OfHolder):
 
 class Comparison(OfHolder):
     template_name = "prd/comparison.html"
-    intro = "The seasonal rules are a stakeholder proposal that PJM has not adopted. Nothing on this page is billed."
+    intro = "The seasonal rules are a stakeholder proposal that PJM has not adopted. This comparison changes no bill."
     table_class = tables.RegistrationValueTable
     query_class = forms.YearQuery
     empty_text = "No registration is in force on that day."

@@ -60,7 +60,8 @@ class NewOffer(NewPage):
     done = "The offer is open."
 
     def act(self, data: dict[str, Any]) -> SeasonalOffer:
-        return seasonal.make_offer(self.actor, **{"member": self.actor.organization} | data, now=self.now)
+        data.setdefault("member", self.actor.organization)
+        return seasonal.make_offer(self.actor, **data, now=self.now)
 
 
 class OfferPage(OfOffers, PrdPage, ActionPage):
@@ -81,8 +82,8 @@ class OfferPage(OfOffers, PrdPage, ActionPage):
             with suppress(Refusal):
                 pairing = seasonal.pairing_of(offer, other, {pk: lda.parent_id for pk, lda in tree.items()})
                 candidates.append((other, pairing, tree[pairing.lda_id]))
-        pairing = selectors.pairings(self.actor).filter(Q(prd_offer=offer) | Q(supply_offer=offer)).first()
-        return {"candidates": candidates, "pairing": pairing}
+        own = selectors.pairings(self.actor).filter(Q(prd_offer=offer) | Q(supply_offer=offer)).first()
+        return {"candidates": candidates, "pairing": own}
 
     def act(self, data: dict[str, Any]) -> str:
         pairing = seasonal.pair_offers(

@@ -1,16 +1,17 @@
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
+from urllib.parse import urlencode
 
 from django.contrib import messages
 from django.db.models import Count, Max, Min, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
-from django.utils.http import urlencode
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
+from prdportal.accounts.selectors import members
 from prdportal.errors import NotAllowed, Refusal
 from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import Link, ListPage, Page
@@ -46,13 +47,11 @@ class SwitchList(PrdPage, ListPage):
         return takes_part(actor)
 
     def select(self) -> QuerySet[Decision]:
-        return selectors.decisions(self.actor).select_related("switch__location__edc").order_by("-pk")
+        return selectors.decisions(self.actor).select_related("location__edc", "edc", "registration").order_by("-pk")
 
     @cached_property
     def may_decide(self) -> bool:
-        return (
-            self.actor.can_act and Decision.objects.filter(registration__provider=self.actor.organization_id).exists()
-        )
+        return self.actor.can_act and Decision.objects.filter(provider=self.actor.organization_id).exists()
 
     def table_options(self) -> dict[str, Any]:
         return {"exclude": () if self.may_decide else ("select",)}
@@ -82,11 +81,9 @@ class SwitchList(PrdPage, ListPage):
         if answer not in ("keep", "end") or not self.filterset.is_valid():
             raise Refusal("Choose whether they stay, with filters that are valid.")
         ticked = [pk for pk in posted.getlist("decisions") if pk.isascii() and pk.isdigit() and len(pk) < 19]
-        own = self.filterset.qs.filter(registration__provider=self.actor.organization_id)
+        own = self.filterset.qs.filter(provider=self.actor.organization_id)
         chosen = own.filter(stays=None) if scope == "all" else own.filter(pk__in=ticked)
-        summary = chosen.aggregate(
-            count=Count("pk"), first=Min("switch__effective_date"), last=Max("switch__effective_date")
-        )
+        summary = chosen.aggregate(count=Count("pk"), first=Min("effective_date"), last=Max("effective_date"))
         if not summary["count"]:
             raise Refusal(
                 "No open switch of yours matches."
@@ -108,11 +105,17 @@ class SwitchList(PrdPage, ListPage):
 
 def batches(actor: Actor) -> list[dict[str, Any]]:
     """The soonest undecided PRD switches, each batch with its link to the planner."""
-    found = []
-    for area, day, lse_id, code, count in selectors.undecided_batches(actor)[:MOST_BATCHES]:
+    found, codes = [], dict(members().values_list("pk", "code"))
+    for day, lse_id, area, count in selectors.undecided_batches(actor)[:MOST_BATCHES]:
         query = urlencode({"area": area, "new_lse": lse_id, "effective_date": day})
         found.append(
-            {"area": area, "date": day, "lse": code, "count": count, "url": f"{reverse('prd:planner')}?{query}"}
+            {
+                "area": area,
+                "date": day,
+                "lse": codes[lse_id],
+                "count": count,
+                "url": f"{reverse('prd:planner')}?{query}",
+            }
         )
     return found
 
@@ -132,6 +135,9 @@ class RecordedSwitches(OfSwitches, PrdPage, ListPage):
 
     def is_open_to(self, actor: Actor) -> bool:
         return records(actor)
+
+    def select(self) -> QuerySet[Switch]:
+        return selectors.recorded_switches(self.actor).order_by("-pk")
 
     def buttons(self) -> Iterator[Link]:
         return _recording_buttons(self.actor)
@@ -163,7 +169,7 @@ class SwitchPage(OfSwitches, PrdPage):
             yield link("Cancel this switch", "switch_cancel", self.record.pk)
 
     def content(self) -> dict[str, Any]:
-        theirs = self.record.decisions.filter(self.actor.party_to("registration__provider", "registration__edc"))
+        theirs = self.record.decisions.filter(self.actor.party_to("provider", "edc"))
         return {"decisions": theirs.select_related("old_lse")}
 
 

@@ -1,9 +1,9 @@
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import urlencode
 
 from django.db.models import QuerySet
 from django.urls import reverse
-from django.utils.http import urlencode
 
 from prdportal.accounts.actors import Actor
 from prdportal.market.clock import DAY, delivery_year, delivery_year_dates
