@@ -18,6 +18,10 @@ def test_a_switch_is_planned_and_its_commitment_transferred(pjm, edc, lse, other
     asked = {"new_lse": "LSEB", "effective_date": str(date(2025, 9, 1))}
     for account in ("1", "2"):
         Caller(edc).do("switches/", asked | {"account": account})
+    assert {
+        Caller(pjm).get("prd/switching-plans/compare/").status_code,
+        Caller(pjm).post("prd/switching-plans/").status_code,
+    } == {404}
     asked["area"] = "PECO"
     nothing = a.get("prd/switching-plans/compare/", **asked).json()["scenarios"][3]
     assert nothing["parties"][0]["penalty"] == f"{273 * 240}.00"

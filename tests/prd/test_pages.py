@@ -73,8 +73,11 @@ def addresses(example, tree, edc, lse, other_lse, pjm):
     }
 
 
-def test_every_page_opens_for_a_party_and_no_record_for_an_outsider(addresses, lse, pjm):
-    clients, outsider = [signed_in(lse), signed_in(pjm)], signed_in(staff(member("ELSE", "CSP", "LSE", "EDC")))
+def test_every_page_opens_for_a_party_and_no_record_for_an_outsider(addresses, lse, other_lse, pjm):
+    clients, outsider = (
+        [signed_in(lse), signed_in(pjm), signed_in(other_lse)],
+        signed_in(staff(member("ELSE", "CSP", "LSE", "EDC"))),
+    )
     for name, address in addresses.items():
         assert any(client.get(address).status_code == 200 for client in clients), name
         if any(map(str.isdigit, address)) and name != "lda":

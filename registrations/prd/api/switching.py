@@ -111,6 +111,11 @@ class SwitchingPlans(Resource, path="prd/switching-plans"):
     history = history()
     stop = Step(planning.StopChoice)
 
+    def initial(self, request: Any, *args: Any, **kwargs: Any) -> None:
+        """Someone who has no planner is told so before being told what is wrong with the question."""
+        super().initial(request, *args, **kwargs)
+        self.open(planning.Planner, {})
+
     @Read(ComparisonOut, form=forms.PlannerForm, page=planning.Planner, detail=False)
     def compare(self, page: Any) -> Any:
         """Price the three scenarios, and doing nothing"""
