@@ -28,6 +28,7 @@ def test_the_demo_tells_the_whole_story_whenever_it_is_loaded(today, tmp_path):
     assert set(Registration.objects.values_list("status", flat=True)) == set(Registration.Status.values)
     assert Location.objects.count() >= 200
     assert list(BillingRun.objects.order_by("month").values_list("status", flat=True))[-2:] == ["ISSUED", "DRAFT"]
+    call_command("verify_bills")
     assert Decision.objects.filter(stays=None).count() == 200
     assert Entry.objects.filter(line__is_adjustment=True).exists()
 
