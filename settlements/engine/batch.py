@@ -11,6 +11,7 @@ from django.db.models.functions import Coalesce
 
 from prdportal.market.clock import DAY, day_start, days_between, hours_of
 from prdportal.market.selectors import parameter_book
+from registrations.lookups import among
 from registrations.models import Enrolment, Version
 from settlements.baselines.arithmetic import METHODS, STANDARD, WEATHER
 from settlements.baselines.weather import WeatherBook
@@ -116,7 +117,7 @@ class Batch:
 
     def _read_enrolments(self, registration_ids: Collection[int], first: date, last: date) -> None:
         near = Enrolment.objects.filter(confirmed=True, dates__overlap=DateRange(first, last, "[]"))
-        rows = near.filter(location__in=near.filter(registration__in=registration_ids).values("location"))
+        rows = near.filter(location__in=near.filter(among("registration", registration_ids)).values("location"))
         self._by_registration: dict[int, list[Enrolled]] = defaultdict(list)
         self._enrolled: dict[tuple[int, date], list[Enrolled]] = {}
         self._by_location: dict[int, list[Enrolled]] = defaultdict(list)
@@ -126,7 +127,7 @@ class Batch:
             self._by_location[row.location_id].append(row)
 
     def _read_hourly_inputs(self, registration_ids: Collection[int], hours: Collection[datetime]) -> None:
-        awards = Award.objects.current().filter(registration__in=registration_ids, hour_beginning_at__in=hours)
+        awards = Award.objects.current().filter(among("registration", registration_ids), hour_beginning_at__in=hours)
         self.awards = {
             (registration_id, hour): Stored(pk, mw)
             for registration_id, hour, pk, mw in awards.values_list("registration", "hour_beginning_at", "pk", "mw")
@@ -143,7 +144,7 @@ class Batch:
 
     def _read_terms(self, registration_ids: Collection[int]) -> None:
         in_force = {row.version_id for pk in registration_ids for row in self._by_registration.get(pk, ())}
-        rows = Version.objects.filter(pk__in=in_force).values_list(
+        rows = Version.objects.filter(among("pk", in_force)).values_list(
             *("pk", "baseline", "loss_factor", "alm_kw", "metered_as_whole", "registration__name"),
             Coalesce("sub_zone", "registration__zone"),
             Coalesce("pnode", "registration__zone__pnode"),

@@ -6,6 +6,7 @@ from datetime import datetime
 from operator import attrgetter
 
 from django.db import connection
+from django.db.models import DEFERRED
 
 from prdportal.bulk import copy_rows, copy_text, reserve_ids
 from settlements.engine.results import Figures, Hour, Rates, array_text
@@ -13,6 +14,7 @@ from settlements.models import Calculation, SettledHour, Settlement
 
 FIGURES = ("version_id", "account", "customer_name", "credit", "baseline", "load_digest", "digest")
 _figures_of = attrgetter(*FIGURES)
+_FIELDS = [field.attname for field in Calculation._meta.concrete_fields]
 CHANGING = (
     *("status", "revision", "latest_id", "submitted_id", "confirmed_id", "findings"),
     *("round", "opens_at", "out_of_date", "submit_by_date", "admitted_late"),
@@ -32,8 +34,11 @@ class NewCalculations:
         for calculation in known:
             if calculation and calculation.digest == figures.digest:
                 return calculation
-        values = {name: getattr(figures, name) for name in FIGURES}
-        calculation = Calculation(pk=next(self._ids), settlement_id=settlement.pk, **values)
+        values = {"id": next(self._ids), "settlement_id": settlement.pk} | dict(
+            zip(FIGURES, _figures_of(figures), strict=True)
+        )
+        # By position, which is much the faster. The other fields are read from the row if they are ever wanted.
+        calculation = Calculation(*[values.get(name, DEFERRED) for name in _FIELDS])
         self._added.append((calculation, figures))
         return calculation
 

@@ -6,6 +6,7 @@ from datetime import date
 
 from prdportal.instants import epoch_seconds, instant
 from prdportal.market.clock import day_end, day_start
+from registrations.lookups import among
 from settlements.arithmetic.timetable import Span, Timetable
 from settlements.models import Award, Participation
 
@@ -13,7 +14,7 @@ from settlements.models import Award, Participation
 def read_timetables(registration_ids: Collection[int], first: date, last: date) -> dict[int, Timetable]:
     start_at, end_at = day_start(first), day_end(last)
     parts = Participation.objects.filter(
-        registration__in=registration_ids,
+        among("registration", registration_ids),
         event__cancelled_at=None,
         event__end_at__gt=start_at,
         event__start_at__lt=end_at,
@@ -24,7 +25,7 @@ def read_timetables(registration_ids: Collection[int], first: date, last: date) 
     ):
         spans[pk].append(Span(event_type, instant(start), instant(end), settled))
     awards = Award.objects.current().filter(
-        registration__in=registration_ids, hour_beginning_at__gte=start_at, hour_beginning_at__lt=end_at
+        among("registration", registration_ids), hour_beginning_at__gte=start_at, hour_beginning_at__lt=end_at
     )
     award_hours = defaultdict(list)
     for pk, hour in awards.values_list("registration", epoch_seconds("hour_beginning_at")):

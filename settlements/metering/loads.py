@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prdportal.market import clock
+from registrations.lookups import among
 from settlements.metering.models import Meter
 from settlements.metering.storage import MISSING, read_days
 
@@ -16,11 +17,11 @@ ROWS_AT_ONCE = 100_000
 
 def location_meters(location_ids: Iterable[int]) -> dict[int, int]:
     """A location has a meter once readings have been stored for it."""
-    return dict(Meter.objects.filter(location__in=list(location_ids)).values_list("location", "pk"))
+    return dict(Meter.objects.filter(among("location", list(location_ids))).values_list("location", "pk"))
 
 
 def registration_meters(registration_ids: Iterable[int]) -> dict[int, int]:
-    return dict(Meter.objects.filter(registration__in=list(registration_ids)).values_list("registration", "pk"))
+    return dict(Meter.objects.filter(among("registration", list(registration_ids))).values_list("registration", "pk"))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from prdportal.celery import nudge
 from prdportal.market.clock import DAY, operating_day
 from prdportal.market.models import Parameter
 from prdportal.wording import counted, dollars
+from registrations.lookups import among
 from registrations.models import Enrolment, Version
 from settlements import selectors
 from settlements.engine.batch import REACH
@@ -63,10 +64,12 @@ def after_parameter_change(actor: Actor, parameter: Parameter, now: datetime) ->
 def reached_by(registration_ids: Collection[int], first_date: date | None = None) -> QuerySet[Settlement]:
     """The settlements of these registrations, and of others with the same locations, whose event days they share."""
     confirmed = Enrolment.objects.filter(confirmed=True)
-    sharing = confirmed.filter(location__in=confirmed.filter(registration__in=registration_ids).values("location"))
+    sharing = confirmed.filter(
+        location__in=confirmed.filter(among("registration", registration_ids)).values("location")
+    )
     # Read first: the planner cannot see how large a table is in the transaction that fills it.
     others = set(sharing.values_list("registration", flat=True)) if Settlement.objects.exists() else set()
-    reached = Settlement.objects.filter(registration__in={*registration_ids, *others})
+    reached = Settlement.objects.filter(among("registration", {*registration_ids, *others}))
     # `same-day` asks whether the next day's event runs on from its own.
     return reached.filter(date__gte=first_date - DAY) if first_date else reached
 

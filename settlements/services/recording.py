@@ -13,6 +13,7 @@ from prdportal.errors import Problem, refuse_any
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import operating_day
+from registrations.lookups import among
 from registrations.models import Enrolment, Program
 from registrations.services.locking import confirm_by_silence
 from settlements.models import Event, Participation
@@ -99,7 +100,7 @@ def _flip_settled(actor: Actor, parts: Sequence[Participation], now: datetime) -
 
 
 def _problems(rows: Sequence[EventRow]) -> Iterator[Problem]:
-    enrolled = Enrolment.objects.filter(confirmed=True, registration__in={row.registration_id for row in rows})
+    enrolled = Enrolment.objects.filter(among("registration", {row.registration_id for row in rows}), confirmed=True)
     programs = dict(enrolled.values_list("registration", "program").distinct())
     faults = {times: list(time_problems(*times[1:], ("start", "end"))) for times in {row.times for row in rows}}
     for row in rows:

@@ -12,6 +12,7 @@ from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import AuditEntry
 from prdportal.wording import counted
+from registrations.lookups import among
 from registrations.reviews.services import Ask, cancel_reviews, open_reviews
 from settlements.engine.store import save_settlements
 from settlements.models import Settlement
@@ -22,7 +23,7 @@ Status = Settlement.Status
 
 def locked(ids: Collection[int]) -> list[Settlement]:
     """Locked in the order of their IDs, as every other writer does, and only then read with their calculations."""
-    chosen = Settlement.objects.filter(pk__in=ids).order_by("pk")
+    chosen = Settlement.objects.filter(among("pk", ids)).order_by("pk")
     list(chosen.select_for_update(no_key=True).values_list("pk"))
     return list(chosen.select_related("registration").prefetch_related("latest", "submitted", "confirmed"))
 
