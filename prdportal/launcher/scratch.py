@@ -38,10 +38,14 @@ def _create_tables() -> None:
     Checks, unique keys and triggers are all there. Foreign keys are not: one process fills this database and deletes
     nothing, and checking them row by row would take longer than the work itself.
     """
-    connections[DEFAULT_DB_ALIAS].features.supports_foreign_keys = False
+    scratch = connections[DEFAULT_DB_ALIAS]
+    scratch.features.supports_foreign_keys = False
+    # Nothing here has to outlive a crash. The editor in use is pgtrigger's, which installs the triggers.
+    unlogged = {"sql_create_table": "CREATE UNLOGGED TABLE %(table)s (%(definition)s)"}
+    vars(scratch)["SchemaEditorClass"] = type("UnloggedTables", (scratch.SchemaEditorClass,), unlogged)
     with override_settings(MIGRATION_MODULES=dict.fromkeys(apps.app_configs)):
         call_command("migrate", run_syncdb=True, verbosity=0, interactive=False, skip_checks=True)
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+    with scratch.cursor() as cursor:
         # Its queries read whole tables, so a small sample tells the planner enough.
         cursor.execute("SET default_statistics_target = 10")
 

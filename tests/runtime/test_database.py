@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 
+import pgtrigger
 import psutil
 import psycopg
 import pytest
@@ -41,6 +42,9 @@ def test_a_scratch_database_is_apart_from_the_portals_and_is_dropped(csp, monkey
         assert codes() == {"PJM", "SCRTCH"}
         assert Zone.objects.filter(code="PECO").exists()
         assert not settings.NUDGE_WORKERS
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT count(*) FROM pg_trigger WHERE NOT tgisinternal")
+            assert cursor.fetchone() == (len(pgtrigger.registered()),)
     assert codes() == {"PJM", "CSPA"}
     with connection.cursor() as cursor:
         cursor.execute("SELECT count(*) FROM pg_database WHERE datname = %s", [name])
