@@ -10,10 +10,13 @@ from registrations.prd import selectors
 from registrations.prd.models import Decision, Switch
 from registrations.prd.services.switches import cancel_switch, decide_switches, record_switch
 from registrations.services import drafts, submission
-from tests.people import member, staff
+from settlements.metering.selectors import meter_days
+from settlements.services.submission import submit
+from tests.people import member, signed_in, staff
 from tests.prd.builders import customer, prd_registration, switch
 from tests.registrations.builders import MONDAY, submitted_registration
 from tests.registrations.steps import accept, aug
+from tests.settlements.builders import NEXT_MORNING, reread, worked_example
 
 D16, D20 = date(2025, 8, 16), date(2025, 8, 20)
 
@@ -123,3 +126,15 @@ def test_each_lse_sees_only_its_own_side_of_the_date(market, csp, rival, edc, ls
     assert [registration_selectors.history(actor, registration, span).count() for actor, span in days.items()] == [1, 0]
     decide_switches(csp, Decision.objects.all(), stays=False, now=aug(5))
     assert (seen(other_lse), registration_selectors.registrations(other_lse).count()) == ([], 0)
+
+
+def test_readings_and_settlements_follow_the_switch(pjm, csp, edc, lse, other_lse):
+    """The test is on 12 August, and its baseline days are the 5th to the 11th."""
+    settlement = worked_example(pjm, csp, edc, lse, accounts=["1"])
+    switch(edc, [1], other_lse, date(2025, 8, 11), now=NEXT_MORNING)
+    submit(csp, [reread(settlement)], now=NEXT_MORNING)
+    days = [sorted(row.date.day for row in meter_days(actor)) for actor in (lse, other_lse)]
+    assert days == [[5, 6, 7, 8], [11, 12]]
+    old, new, provider = (signed_in(actor).get(settlement.get_absolute_url()) for actor in (lse, other_lse, csp))
+    assert (old.status_code, new.status_code) == (404, 200)
+    assert ("490.000" in provider.text, "490.000" in new.text, "390.000" in new.text) == (True, False, False)
