@@ -1,13 +1,17 @@
 """The demo, loaded once for a module's tests, and the routes that there are."""
 
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import NamedTuple
 
+import time_machine
 from django.db import transaction
 from django.urls import URLResolver, get_resolver
 from django.utils import timezone
 
 from billing.demo import load_demo
+
+TODAY = datetime(2026, 9, 16, 14, tzinfo=UTC)
 
 
 @contextmanager
@@ -19,7 +23,8 @@ def undone():
 
 @contextmanager
 def demo_world(django_db_blocker):
-    with django_db_blocker.unblock(), undone():
+    """Always on the same day, so that what a page shows, and how many queries that takes, is the same."""
+    with django_db_blocker.unblock(), time_machine.travel(TODAY), undone():
         yield load_demo(now=timezone.now())
 
 

@@ -1,5 +1,6 @@
 """Every route, as each role, its view-only user, a rival and a stranger."""
 
+import json
 import re
 
 import pytest
@@ -88,7 +89,7 @@ def test_every_route_has_a_stated_expectation():
 @pytest.mark.django_db
 @pytest.mark.parametrize("area", AREAS)
 def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area):
-    faults, expectations, records = [], stated(area), samples(area, stage)
+    faults, queries, expectations, records = [], {}, stated(area), samples(area, stage)
     secrets = {p.name: secrets_from(p.actor) for p in stage.personas.values() if p.actor and p.role != "pjm"}
     for name, route, endpoint in targets():
         if not (expectation := expectations.get(name)):
@@ -100,9 +101,22 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area)
                 fault = expectation.fault(persona, method, answer, names_a_record="pk" in route.arguments)
                 if persona.name in secrets and (leak := secrets[persona.name](answer.text)):
                     fault = f"is shown {leak[0]}"
+                if method == "get" and answer.status == 200 and "export" not in body:
+                    queries[name] = max(queries.get(name, 0), answer.queries)
                 if fault:
                     faults.append(f"{name}: {persona.name} {fault} ({method} {answer.status})")
     assert not faults, "\n".join(faults)
+    assert_pinned(area, queries)
+
+
+def assert_pinned(area, queries):
+    """The most queries that anyone's request may take. To pin them anew, delete the file and read the diff."""
+    path = AREAS[area].with_suffix(".queries.json")
+    if not path.exists():
+        path.write_text(json.dumps(queries, indent=0, sort_keys=True) + "\n")
+        pytest.fail(f"Wrote {path.name}.")
+    pinned = json.loads(path.read_text())
+    assert {name: count for name, count in queries.items() if count > pinned.get(name, 0)} == {}
 
 
 @pytest.mark.django_db
