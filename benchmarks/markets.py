@@ -83,7 +83,7 @@ def _write_prd(folder: Path, customers: int) -> None:
 
 def _write_energy(folder: Path, sites: list[Row], random: Random) -> None:
     events, awards = [], []
-    for number, program in dict(site[:2] for site in sites).items():
+    for number, program in {site[0]: site[1] for site in sites}.items():
         kinds = ("ECONOMIC",) * 3 if program == "ECONOMIC" else ("TEST", "RETEST", "EMERGENCY")
         for kind, day in zip(kinds, random.sample(EVENT_DAYS, 3), strict=True):
             start = at_ept(day, random.randint(12, 17)) + INTERVAL * random.choice((0, 0, 3, 6))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date, time
+from functools import cached_property
 from typing import Any
 
 from django import forms
@@ -44,11 +45,13 @@ class Member(serializers.CharField):
 
     def run_validation(self, data: Any = serializers.empty) -> Any:
         code = super().run_validation(data).upper()
-        if "members" not in self.context:
-            self.context["members"] = members_by_code()
-        if code not in self.context["members"]:
+        if code not in self._members:
             raise serializers.ValidationError("No member has this code.")
-        return self.context["members"][code].pk
+        return self._members[code].pk
+
+    @cached_property
+    def _members(self) -> dict[str, Organization]:
+        return members_by_code()
 
 
 class OneFile(Input):
@@ -132,7 +135,8 @@ SIMPLE: list[tuple[Any, Callable[..., Any]]] = [
 def _field_like(field: Any, optional: bool) -> Any:
     required = field.required and field.initial is None and not (optional or field.widget.is_hidden)
     about = "A member's code." if _model_of(field) is Organization else field.label
-    options = {"required": required, "help_text": ". ".join(str(t).rstrip(".") for t in (about, field.help_text) if t)}
+    help_text = ". ".join(str(text).rstrip(".") for text in (about, field.help_text) if text)
+    options: dict[str, Any] = {"required": required, "help_text": help_text}
     if isinstance(field, forms.MultipleChoiceField | forms.ModelMultipleChoiceField):
         return serializers.ListField(child=_choice(field), **options)
     options["allow_null"] = not field.required
@@ -150,5 +154,5 @@ def _choice(field: Any, **options: Any) -> Any:
     values = [value for value, label in field.choices if value != "" and not isinstance(label, list | tuple)]
     if values == [True, False]:
         return Flag(**options)
-    text = serializers.CharField(max_length=200, **options)
+    text: Any = serializers.CharField(max_length=200, **options)
     return extend_schema_field({"type": "string", "enum": list(map(str, values))})(text) if values else text

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from enum import Enum
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
@@ -26,14 +26,16 @@ class Amount(serializers.Field):
 
 @extend_schema_field({"type": "string"})
 class MemberCode(serializers.Field):
-    """From a member or its key. The codes are read once a call."""
+    """From a member or its key. The codes are read once for all rows."""
 
     def to_representation(self, value: Any) -> str:
         if isinstance(value, Organization):
             return value.code
-        if "codes" not in self.context:
-            self.context["codes"] = dict(Organization.objects.values_list("pk", "code"))
-        return self.context["codes"][value]
+        return self._codes[value]
+
+    @cached_property
+    def _codes(self) -> dict[int, str]:
+        return dict(Organization.objects.values_list("pk", "code"))
 
 
 class Record(serializers.ModelSerializer):

@@ -24,7 +24,7 @@ def paged(rows: Any, request: Any, serialize: Any, *, newest_first: bool) -> Res
     paginator = ByKey()
     paginator.ordering = "-pk" if newest_first else "pk"
     try:
-        page = paginator.paginate_queryset(rows, request)
+        page: Any = paginator.paginate_queryset(rows, request)
     except ValueError as error:
         raise Refusal(ByKey.invalid_cursor_message, "cursor") from error
     return paginator.get_paginated_response(serialize(page))

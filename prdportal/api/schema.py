@@ -54,7 +54,7 @@ class AutoSchema(openapi.AutoSchema):
         usual = {"list": "List them", "retrieve": "Read one"}
         return self.endpoint.summary or usual.get(self.endpoint.name) or getattr(self.endpoint.page, "title", "")
 
-    def get_description(self) -> str:
+    def get_description(self) -> str:  # type: ignore[override]
         intro = getattr(self.endpoint.page, "intro", "")
         return intro if isinstance(intro, str) else ""
 
