@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import Count, F, Q, QuerySet, Sum
 from django.http import HttpRequest
 from django.urls import reverse
 from django_tables2 import RequestConfig
@@ -76,7 +76,8 @@ class RegistrationLocations(ListPage):
         return selectors.registrations(self.actor)
 
     def rows(self) -> QuerySet[Enrolment]:
-        return enrolment_rows(self.actor).filter(registration=self.record).order_by("location", "dates")
+        # Not the bare column, whose index the planner would walk through every other registration.
+        return enrolment_rows(self.actor).filter(registration=self.record).order_by(F("location") + 0, "dates")
 
     def get_title(self) -> str:
         return f"Locations of registration {self.record.pk}"

@@ -1,5 +1,7 @@
 from datetime import datetime
 
+from django.db.models import Count
+
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds
 from prdportal.web.registry import MenuItem, add_menu
@@ -7,19 +9,19 @@ from registrations.hooks import PANELS, Panel
 from registrations.models import Registration
 from registrations.selectors import enrolments_of
 from settlements.metering import rights, selectors
+from settlements.metering.models import Meter
 from settlements.metering.uploads import MeterUpload
 
 
 def meter_panel(actor: Actor, registration: Registration, now: datetime) -> Panel | None:
-    locations = enrolments_of(actor, registration).values("location").distinct()
-    if not (count := locations.count()):
+    locations = enrolments_of(actor, registration).values("location")
+    if not (count := locations.aggregate(count=Count("location", distinct=True))["count"]):
         return None
-    meters = selectors.meters(actor)
     content = {
         "registration": registration,
-        "whole": meters.filter(registration=registration).first(),
+        "whole": selectors.meters(actor).filter(registration=registration).first(),
         "locations": count,
-        "metered": meters.filter(location__in=locations).count(),
+        "metered": Meter.objects.filter(location__in=locations).count(),
         "may_upload": actor.can_act and (actor.is_pjm or actor.acts_for(registration.provider_id)),
     }
     return Panel("metering/panel.html", content)

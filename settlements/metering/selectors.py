@@ -8,7 +8,7 @@ from django.db.models import CharField, Exists, OuterRef, Q, QuerySet, Subquery,
 from django.db.models.functions import Cast, Coalesce, Concat
 
 from prdportal.accounts.actors import Actor
-from registrations.models import Enrolment
+from registrations.models import Enrolment, Location
 from registrations.selectors import enrolments
 from settlements.metering.models import Meter, MeterDay
 
@@ -18,19 +18,23 @@ def meters(actor: Actor) -> QuerySet[Meter]:
     if actor.is_pjm:
         return found
     known = enrolments(actor).filter(Q(confirmed=True) | actor.party_to("registration__provider"))
-    return found.filter(
-        actor.party_to("location__edc", "registration__provider", "registration__edc")
-        | Exists(known.filter(location=OuterRef("location")))
+    # Not EXISTS, which the planner would answer by hashing every enrolment, a million PRD customers among them.
+    enrolment = Subquery(known.filter(location=OuterRef("location")).values("pk")[:1])
+    edc = Subquery(Location.objects.filter(pk=OuterRef("location")).values("edc"))
+    return found.alias(enrolment=enrolment, edc=edc).filter(
+        actor.party_to("edc", "registration__provider", "registration__edc") | Q(enrolment__isnull=False)
     )
 
 
 def meter_days(actor: Actor) -> QuerySet[MeterDay]:
     """Every version; `.current()` leaves out the superseded."""
+    # Current and superseded days have an index each, and the planner uses both only if both are asked for.
+    days = MeterDay.objects.filter(Q(superseded_at=None) | Q(superseded_at__isnull=False))
     if actor.is_pjm:
-        return MeterDay.objects.all()
+        return days
     held = Enrolment.objects.filter(location=OuterRef("meter__location"), confirmed=True)
     not_yet_over = Q(dates__upper_inf=True) | Q(dates__endswith__gte=OuterRef("date"))
-    return MeterDay.objects.filter(
+    return days.filter(
         actor.party_to(
             "meter__location__edc", "meter__registration__provider", "meter__registration__edc", "upload__organization"
         )

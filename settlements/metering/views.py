@@ -32,7 +32,7 @@ class MeterList(ListPage):
     filterset_class = filters.MeterFilter
 
     def select(self) -> QuerySet[Meter]:
-        return selectors.described_meters(self.actor).order_by("location__account", "pk")
+        return selectors.described_meters(self.actor).order_by("pk")
 
     def buttons(self) -> Iterator[Link]:
         return upload_button(self.actor)

@@ -51,20 +51,14 @@ class CustomerList(PrdPage, ListPage):
 
     @cached_property
     def table(self) -> Any:
-        rows, count = self.filterset.qs.order_by("location__account"), None
+        rows = self.filterset.qs
         if not self.asked.get("q"):
-            # The tallies know how many there are, and in which registrations, without reading a million rows.
+            # The tallies know which registrations have any, without reading a million rows.
             narrowed = Q(**{name: self.asked[name] for name in ("provider", "lse", "area") if self.asked.get(name)})
             tallies = selectors.tallies(self.actor).filter(narrowed, date__lte=self.asked["on"])
             counts = dict(tallies.values_list("registration").annotate(count=Sum("locations")).filter(count__gt=0))
-            rows, count = (
-                rows.filter(registration__in=list(counts)).order_by("registration_id", "lse_id"),
-                sum(counts.values()),
-            )
-        table = self.table_class(rows, day=self.asked["on"], exclude=() if self.may_plan else ("select",))
-        if count is not None:
-            table.data._length = count
-        return table
+            rows = rows.filter(registration__in=list(counts))
+        return self.table_class(rows, day=self.asked["on"], exclude=() if self.may_plan else ("select",))
 
     def buttons(self) -> Iterator[Link]:
         yield link("Switches", "switches")
