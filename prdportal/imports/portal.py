@@ -11,7 +11,7 @@ from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 
 kinds.register(Organizations())
 kinds.register(Parameters())
-add_menu(MenuItem("Data", "Uploads", "imports:list", 0, lambda actor: bool(selectors.kinds_for(actor))))
+add_menu(MenuItem("Work", "Uploads", "imports:list", 20, lambda actor: bool(selectors.kinds_for(actor))))
 
 
 @todo_source

@@ -9,7 +9,7 @@ from django.urls import reverse
 from prdportal.accounts import selectors
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import actor_of, memberships_of
-from prdportal.web.registry import MENU, SECTIONS
+from prdportal.web.registry import MENU, OPEN_SECTIONS, SECTIONS
 
 MOST_UNREAD_COUNTED = 100
 
@@ -32,7 +32,7 @@ def demo(request: HttpRequest) -> dict[str, bool]:
     return {"is_demo": settings.IS_DEMO}
 
 
-def _menu(actor: Actor, path: str) -> list[tuple[str, list[dict[str, Any]]]]:
+def _menu(actor: Actor, path: str) -> list[tuple[str, bool, list[dict[str, Any]]]]:
     shown = [(item, reverse(item.url_name)) for item in sorted(MENU, key=lambda i: i.order) if item.shown_to(actor)]
     current = max((url for _, url in shown if path.startswith(url)), key=len, default=None)
     sections = {
@@ -43,4 +43,8 @@ def _menu(actor: Actor, path: str) -> list[tuple[str, list[dict[str, Any]]]]:
         ]
         for section in SECTIONS
     }
-    return [(section, links) for section, links in sections.items() if links]
+    return [
+        (section, section in OPEN_SECTIONS or any(link["current"] for link in links), links)
+        for section, links in sections.items()
+        if links
+    ]

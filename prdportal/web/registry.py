@@ -7,6 +7,8 @@ from datetime import datetime
 from prdportal.accounts.actors import Actor
 
 SECTIONS = ("Work", "Customers", "Events", "PRD", "Billing", "Data", "Organization", "Help")
+# The rest start folded, unless they hold the current page, so that the menu fits a laptop's screen.
+OPEN_SECTIONS = ("Work", "Customers", "Events", "Billing")
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def emergencies(actor: Actor, now: datetime) -> Iterator[Todo]:
         yield Todo(standings[standing], label, url, urgent=standing == selectors.IN_EFFECT)
 
 
-add_menu(MenuItem("PRD", "Emergencies", "compliance:list", 70, lambda actor: actor.is_pjm or actor.can_provide))
+add_menu(MenuItem("PRD", "PRD emergencies", "compliance:list", 70, lambda actor: actor.is_pjm or actor.can_provide))
 AFTER_METER_CHANGE.append(assessments.after_meter_change)
 AFTER_PRICE_CHANGE.append(assessments.after_price_change)
 AFTER_PARAMETER_CHANGE.append(assessments.after_parameter_change)

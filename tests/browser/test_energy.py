@@ -1,16 +1,14 @@
 """An emergency and a day-ahead bid, each from its first form to the statements of an issued bill."""
 
-from datetime import date
 from decimal import Decimal
 
 import pytest
 import time_machine
 from playwright.sync_api import expect
 
-from prdportal.market.clock import HOUR, at_ept
+from prdportal.market.clock import HOUR
 from settlements.tasks import recompute_settlements
-from tests.browser.test_story import follow, open_menu, press, statement, upload
-from tests.people import staff
+from tests.browser.test_story import accept_and_bill, follow, open_menu, press, statement, upload
 from tests.settlements.builders import NEXT_MORNING
 from tests.settlements.energy import HE15, HE16, HE17, MONDAY_AFTERNOON, MONDAY_MORNING, parameters, prices, site
 
@@ -37,18 +35,7 @@ def settle_and_bill(visit, csp, edc, lse, other_lse, pjm):
         follow(provider, "2025-08-12")
         expect(provider.get_by_text(f"Credit for the day: {credit}")).to_be_visible()
         press(provider, "Submit for review")
-        for reviewer in map(visit, (edc, lse)):
-            reviewer.goto("/")
-            reviewer.get_by_label("Select all on this page").check()
-            press(reviewer, "Accept selected")
-
-        clock.move_to(at_ept(date(2025, 9, 3), 9))
-        operator, approver = open_menu(visit(pjm), "Bills"), visit(staff(pjm.organization))
-        operator.get_by_role("button", name="Draft").click()
-        follow(operator, "Propose for issue")
-        press(operator, "Propose")
-        follow(open_menu(approver, "Bills"), "August 2025", "Approve and issue")
-        press(approver, "Issue")
+        accept_and_bill(clock, visit, pjm, reviewers=(edc, lse))
         rows = {one: [row.split(",") for row in statement(visit(one)).splitlines()] for one in (csp, lse, other_lse)}
         return [{row[0]: row[-1] for row in theirs if row[0].isdigit()} for theirs in rows.values()]
 

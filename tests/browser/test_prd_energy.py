@@ -52,7 +52,7 @@ def test_a_curve_is_drawn_as_it_is_typed_and_filed_for_some_hours(site, visit, l
 
 def test_an_emergency_reaches_the_providers_statement(site, visit, pjm, lse):
     with time_machine.travel(HE15) as clock:
-        operator, provider = open_menu(visit(pjm), "Emergencies"), visit(lse)
+        operator, provider = open_menu(visit(pjm), "PRD emergencies"), visit(lse)
         follow(operator, "Declare an emergency")
         operator.get_by_label("Maximum emergency generation").check()
         operator.get_by_label("PECO").check()

@@ -40,8 +40,27 @@ def press(page, name):
 
 def open_menu(page, name):
     page.goto("/today/")
-    page.get_by_role("navigation", name="Main").get_by_role("link", name=name, exact=True).click()
+    menu = page.get_by_role("navigation", name="Main")
+    folded = menu.locator("details:not([open])", has=page.locator("a").get_by_text(name, exact=True))
+    if folded.count():
+        folded.locator("summary").click()
+    menu.get_by_role("link", name=name, exact=True).click()
     return page
+
+
+def accept_and_bill(clock, visit, pjm, reviewers):
+    for reviewer in map(visit, reviewers):
+        reviewer.goto("/")
+        reviewer.get_by_label("Select all on this page").check()
+        press(reviewer, "Accept selected")
+
+    clock.move_to(at_ept(date(2025, 9, 3), 9))
+    operator, approver = open_menu(visit(pjm), "Bills"), visit(staff(pjm.organization))
+    operator.get_by_role("button", name="Draft").click()
+    follow(operator, "Propose for issue")
+    press(operator, "Propose")
+    follow(open_menu(approver, "Bills"), "August 2025", "Approve and issue")
+    press(approver, "Issue")
 
 
 def answer_no(page, *names):
@@ -132,18 +151,7 @@ def test_a_customer_is_registered_tested_settled_and_billed(visit, csp, edc, lse
         # Relief of 400 and 300 kWh, times the EDC's 1.05, at $120/MWh.
         expect(provider.get_by_role("link", name="$88.20")).to_be_visible()
         press(provider, "Submit for review")
-        for reviewer in map(visit, (edc, lse)):
-            reviewer.goto("/")
-            reviewer.get_by_label("Select all on this page").check()
-            press(reviewer, "Accept selected")
-
-        clock.move_to(at_ept(date(2025, 9, 3), 9))
-        operator, approver = open_menu(visit(pjm), "Bills"), visit(staff(pjm.organization))
-        operator.get_by_role("button", name="Draft").click()
-        follow(operator, "Propose for issue")
-        press(operator, "Propose")
-        follow(open_menu(approver, "Bills"), "August 2025", "Approve and issue")
-        press(approver, "Issue")
+        accept_and_bill(clock, visit, pjm, reviewers=(edc, lse))
 
         for member, line, amount in ((csp, "2246", "88.20"), (lse, "1246", "58.80"), (other_lse, "1246", "29.40")):
             lines = [row.split(",") for row in statement(visit(member)).splitlines()]

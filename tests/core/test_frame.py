@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from django.urls import reverse
 
@@ -12,3 +14,12 @@ def test_every_menu_item_opens_on_an_empty_portal(role, request):
     client = signed_in(actor)
     for item in filter(lambda item: item.shown_to(actor), MENU):
         assert client.get(reverse(item.url_name), follow=True).status_code == 200, item.label
+
+
+@pytest.mark.django_db
+def test_a_folded_menu_section_opens_for_its_own_pages(csp):
+    def open_sections(url_name):
+        page = signed_in(csp).get(reverse(url_name)).content.decode()
+        return set(re.findall(r"<details open>\s*<summary[^>]*>(\w+)", page))
+
+    assert open_sections("parameters") - open_sections("today") == {"Data"}
