@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 import django_filters
@@ -73,3 +74,8 @@ class SearchFilter(django_filters.CharFilter):
 
 def date_filter(field: str, lookup: str, label: str) -> Any:
     return django_filters.DateFilter(field, lookup_expr=lookup, label=label, widget=DateInput())
+
+
+def plain(value: Any) -> Any:
+    """1.05 for a field's first value, where the database gives 1.050000000."""
+    return f"{value.normalize():f}" if isinstance(value, Decimal) else value

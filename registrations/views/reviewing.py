@@ -14,6 +14,7 @@ from prdportal.errors import Refusal
 from prdportal.market.clock import operating_day
 from prdportal.market.selectors import business_calendar
 from prdportal.web import exports
+from prdportal.web.forms import plain
 from prdportal.web.pages import ActionPage, Link
 from prdportal.web.paging import ROWS_PER_PAGE
 from registrations import forms
@@ -59,7 +60,7 @@ class ReviewPage(ActionPage):
             {
                 "listed_as": row.account,
                 "account": row.account,
-                "plc_kw": forms.plain(row.plc_kw),
+                "plc_kw": plain(row.plc_kw),
                 "denial_reason": row.denial_reason,
             }
             for row in self.page
@@ -94,7 +95,7 @@ class ReviewPage(ActionPage):
     def get_initial(self) -> dict[str, Any]:
         version = self.version
         suggested = None if version.amends_id else version.suggested_pnode_id
-        return {"pnode_id": version.pnode_id or suggested, "loss_factor": forms.plain(version.loss_factor)}
+        return {"pnode_id": version.pnode_id or suggested, "loss_factor": plain(version.loss_factor)}
 
     def content(self) -> dict[str, Any]:
         review, correcting = self.record, self.may_answer and answers.is_edc_review(self.record)

@@ -18,6 +18,7 @@ from prdportal.errors import Problem, Refusal
 from prdportal.imports import limits
 from prdportal.imports.sources import Source
 from prdportal.market.clock import DAY, operating_day
+from prdportal.web.forms import plain
 from prdportal.web.pages import ActionPage, Link
 from prdportal.web.paging import ROWS_PER_PAGE
 from prdportal.wording import counted
@@ -171,7 +172,7 @@ class LocationsStep(StepPage):
     def get_initial(self) -> dict[str, Any]:
         if not self.edited:
             return {}
-        return {name: forms.plain(self.edited.serializable_value(name)) for name in self.form_class.base_fields}
+        return {name: plain(self.edited.serializable_value(name)) for name in self.form_class.base_fields}
 
     def content(self) -> dict[str, Any]:
         listed = self.draft.listed.select_related("lse").order_by("-pk")

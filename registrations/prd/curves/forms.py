@@ -8,8 +8,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 
 from prdportal.accounts.actors import Actor
 from prdportal.market.selectors import whole_zones
-from prdportal.web.forms import DateInput
-from registrations.forms import plain
+from prdportal.web.forms import DateInput, plain
 from registrations.prd.curves import selectors
 from registrations.prd.curves.arithmetic.curve import HOURS_ENDING, MOST_SEGMENTS, Curve, Segment
 from registrations.prd.curves.models import Kind, SupplyStack

@@ -12,9 +12,8 @@ from django.urls import reverse
 from prdportal.accounts.actors import Actor
 from prdportal.errors import NotAllowed, Refusal
 from prdportal.market.clock import EPT
-from prdportal.web.forms import ReasonForm
+from prdportal.web.forms import ReasonForm, plain
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
-from registrations.forms import plain
 from settlements.compliance import filters, forms, selectors, tables
 from settlements.compliance.models import AssessedHour, Assessment, Declaration
 from settlements.compliance.services import assessments, declarations

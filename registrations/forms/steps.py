@@ -1,57 +1,18 @@
-"""Forms only collect. What is required, and what is allowed, is for the services to say."""
-
 from decimal import Decimal
 from typing import Any, ClassVar
 
 from django import forms
-from django.utils.html import format_html
 
 from prdportal.accounts.models import Role
 from prdportal.accounts.selectors import members
 from prdportal.market.models import Zone
 from prdportal.market.selectors import whole_zones
-from prdportal.web.forms import ActionForm, DateInput, reason_field
+from prdportal.web.forms import ActionForm, DateInput, plain
 from registrations import hooks, terms
+from registrations.forms.fields import field_like, mark_needed, pnode_field, term, yes_no
 from registrations.models import ListedLocation, Program, Registration, Version
 
 GENERATING = "method=GENERATION|BOTH"
-
-
-def yes_no(label: str, help_text: str = "", required: bool = False) -> forms.TypedChoiceField:
-    return forms.TypedChoiceField(
-        label=label,
-        help_text=help_text,
-        choices=[(True, "Yes"), (False, "No")],
-        coerce=lambda text: text == "True",
-        empty_value=None,
-        required=required,
-        widget=forms.RadioSelect,
-    )
-
-
-def pnode_field() -> forms.IntegerField:
-    help_text = "Events are paid at this node's price. Blank means the zone's own."
-    return forms.IntegerField(label="Pnode ID", required=False, min_value=1, max_value=2**63 - 1, help_text=help_text)
-
-
-def mark_needed(field: forms.Field) -> None:
-    """Needed to submit, but not to save a draft."""
-    field.label = format_html('{}<span class="asteriskField">*</span>', field.label)
-
-
-def plain(value: Any) -> Any:
-    """1.05 for a field's first value, where the database gives 1.050000000."""
-    return f"{value.normalize():f}" if isinstance(value, Decimal) else value
-
-
-def _like(model: Any, name: str, help_text: str = "", **options: Any) -> Any:
-    field = model._meta.get_field(name).formfield(**{"required": False, "help_text": help_text} | options)
-    field.initial = None
-    return field
-
-
-def term(name: str, help_text: str = "", **options: Any) -> Any:
-    return _like(Version, name, help_text, **options)
 
 
 def keep_to_program(form: Any, draft: Version | None) -> None:
@@ -220,16 +181,16 @@ class PermitsForm(StepForm):
 
 
 class LocationForm(forms.Form):
-    account = _like(ListedLocation, "account", "As on the EDC's bill, with any leading zeros.")
-    customer_name = _like(ListedLocation, "customer_name", label="End-use customer name")
+    account = field_like(ListedLocation, "account", "As on the EDC's bill, with any leading zeros.")
+    customer_name = field_like(ListedLocation, "customer_name", label="End-use customer name")
     lse = forms.ModelChoiceField(members(Role.LSE), label="LSE", required=False, help_text="The customer's supplier.")
-    reduction_kw = _like(ListedLocation, "reduction_kw")
-    plc_kw = _like(ListedLocation, "plc_kw", "Peak load contribution. The EDC checks it.")
-    mesl_kw = _like(
+    reduction_kw = field_like(ListedLocation, "reduction_kw")
+    plc_kw = field_like(ListedLocation, "plc_kw", "Peak load contribution. The EDC checks it.")
+    mesl_kw = field_like(
         ListedLocation, "mesl_kw", "Maximum emergency service level: the most that it will draw in an emergency."
     )
-    winter_peak_kw = _like(ListedLocation, "winter_peak_kw", "With add-backs. Only for the seasonal proposal.")
-    winter_mesl_kw = _like(ListedLocation, "winter_mesl_kw", "Only for the seasonal proposal.")
+    winter_peak_kw = field_like(ListedLocation, "winter_peak_kw", "With add-backs. Only for the seasonal proposal.")
+    winter_mesl_kw = field_like(ListedLocation, "winter_mesl_kw", "Only for the seasonal proposal.")
 
     only_for_prd = ("mesl_kw", "winter_peak_kw", "winter_mesl_kw")
     not_for_prd = ("reduction_kw",)
@@ -249,81 +210,3 @@ class LocationFileForm(forms.Form):
         " For PRD: plc_kw and mesl_kw in place of reduction_kw, and maybe winter_peak_kw and winter_mesl_kw."
         " An account that is listed already is replaced.",
     )
-
-
-class ExtendForm(ActionForm):
-    terminate_date = forms.DateField(
-        label="New terminate date", required=False, widget=DateInput, help_text="Leave it blank for no end."
-    )
-
-
-class TerminateForm(ActionForm):
-    last_date = forms.DateField(label="Last day in force", widget=DateInput, help_text="Today or later.")
-    reason = reason_field(required=False, help_text="The EDC and PJM can read it.")
-
-
-class CopyForm(forms.Form):
-    with_locations = forms.BooleanField(
-        label="Copy its locations and permits too",
-        required=False,
-        initial=True,
-        help_text="Untick this to register other customers on the same terms.",
-    )
-
-
-class AnswerForm(forms.Form):
-    """PJM's answer, and a holder's."""
-
-    answer = forms.ChoiceField(choices=[(name, name) for name in ("accept", "deny", "save")], widget=forms.HiddenInput)
-    reason = reason_field("Reason or note", required=False, help_text="A denial needs a reason.")
-
-
-class LseAnswerForm(AnswerForm):
-    in_alm = yes_no("Is the customer in Active Load Management (ALM)?")
-    under_other_contract = yes_no("Is the customer under another demand response contract?")
-
-    field_order = ["in_alm", "under_other_contract", "reason"]
-
-    def clean(self) -> None:
-        for name in ("in_alm", "under_other_contract"):
-            if self.cleaned_data.get("answer") == "accept" and self.cleaned_data.get(name) is None:
-                self.add_error(name, "Answer this to accept.")
-
-
-class EdcAnswerForm(LseAnswerForm):
-    pnode_id = pnode_field()
-    loss_factor = term("loss_factor", required=True)
-
-    field_order = ["pnode_id", "loss_factor", *LseAnswerForm.field_order]
-
-
-class LocationCorrectionForm(forms.Form):
-    listed_as = forms.CharField(widget=forms.HiddenInput)
-    account = _like(
-        ListedLocation,
-        "account",
-        required=True,
-        widget=forms.TextInput({"class": "form-control", "aria-label": "Account number"}),
-    )
-    plc_kw = _like(
-        ListedLocation,
-        "plc_kw",
-        widget=forms.NumberInput({"class": "form-control", "aria-label": "PLC, kW", "step": "any"}),
-    )
-    denial_reason = _like(
-        ListedLocation,
-        "denial_reason",
-        widget=forms.TextInput({"class": "form-control", "aria-label": "Reason to deny it"}),
-    )
-
-
-LocationCorrections = forms.formset_factory(LocationCorrectionForm, extra=0)
-
-
-class ReleaseForm(forms.Form):
-    edc = forms.ModelChoiceField(members(Role.EDC), label="EDC")
-    account = _like(ListedLocation, "account", required=True)
-    wanted_date = forms.DateField(
-        label="Wanted from", widget=DateInput, help_text="The first day on which you would register it."
-    )
-    reason = reason_field(help_text="The holder and PJM read this, and see who is asking.")
