@@ -1,15 +1,21 @@
 """Serves the manual in docs/ inside the portal, so that the rules are a click away from the figures."""
 
+import re
 from functools import cache
 from typing import Any
 
 from django.conf import settings
 from django.http import Http404
 from django.utils.safestring import mark_safe
+from django.utils.text import slugify
 from markdown_it import MarkdownIt
 
 from prdportal.accounts.models import Role
 from prdportal.web.pages import Page
+
+
+def _with_anchor(heading: re.Match[str]) -> str:
+    return f'<h2 id="{slugify(heading[1])}">{heading[1]}</h2>'
 
 
 @cache
@@ -19,7 +25,7 @@ def _manual() -> dict[str, tuple[str, str]]:
     pages = {}
     for path in (settings.ASSETS / "docs").glob("*.md"):
         heading, _, body = path.read_text(encoding="utf-8").partition("\n")
-        pages[path.stem] = (heading.lstrip("# "), markdown.render(body))
+        pages[path.stem] = (heading.lstrip("# "), re.sub(r"<h2>(.*?)</h2>", _with_anchor, markdown.render(body)))
     return pages
 
 
