@@ -36,6 +36,7 @@ def load_demo(*, now: datetime) -> Stage:
     stage = Stage(now)
     for scene in sorted((scene for chapter in CHAPTERS for scene in chapter(stage)), key=lambda scene: scene.at):
         scene.play(scene.at)
+    stage.read_notices(until=stage.business_day(-3))
     analyze()
     notices.skip_mail(now)
     return stage

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from billing.demo.figures import Figures
 from billing.sign_ins import make_sign_ins
 from prdportal.accounts.actors import SYSTEM, Actor
-from prdportal.accounts.models import Organization
-from prdportal.accounts.services import save_organization
+from prdportal.accounts.models import Membership, Notice, Organization
+from prdportal.accounts.services import mark_notices_read, save_organization
 from prdportal.market.clock import DAY, at_ept, month_of, operating_day, previous_month
 from prdportal.market.models import Zone
 from prdportal.market.selectors import business_calendar
@@ -110,6 +110,11 @@ class Stage:
         ids = [subject.pk for subject in subjects]
         for actor in [self.staff[code] for code in by] or [*self.staff.values(), self.analyst]:
             accept_reviews(actor, list(queue(actor).filter(kind=kind, subject_id__in=ids)), now=now)
+
+    def read_notices(self, until: datetime) -> None:
+        if last_read := Notice.objects.filter(created_at__lt=until).order_by("pk").last():
+            for membership in Membership.objects.all():
+                mark_notices_read(membership, up_to_id=last_read.pk)
 
     def _add_member(self, customer_id: int, code: str, name: str, roles: list[str], zones: list[str]) -> Organization:
         member = Organization(customer_id=customer_id, code=code, name=name, roles=roles)

@@ -9,6 +9,7 @@ from billing.demo.applications import TIMES_OUT
 from billing.models import BillingRun, Entry
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Membership
+from prdportal.accounts.selectors import notices
 from prdportal.market.clock import at_ept
 from registrations.models import Location, Registration
 from registrations.prd.models import Decision
@@ -38,6 +39,8 @@ def test_the_demo_tells_the_whole_story_whenever_it_is_loaded(today, tmp_path):
 
     waiting = Settlement.objects.get(status="WAITING", type="TEST")
     provider = Actor.of(Membership.objects.get(organization=waiting.registration.provider))
+    read_up_to = Membership.objects.get(user=provider.user).last_read_notice_id
+    assert 0 < notices(provider).filter(pk__gt=read_up_to).count() < 30
     commit(provider, "meter", (tmp_path / "demo-files" / "meter-data.csv").read_bytes(), now=now)
     assert Settlement.objects.get(pk=waiting.pk).status == "READY"
 
