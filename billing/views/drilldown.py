@@ -46,7 +46,8 @@ class BillEntries(RunPage, EntryList):
         yield Link(str(self.record), self.record.get_absolute_url())
 
     def rows(self) -> QuerySet[Entry]:
-        return self.entries(pool__run=self.record)
+        # The bill's own month comes first: most rows of a rebilled pool add nothing to this bill.
+        return self.entries(pool__run=self.record).order_by("-pool__source_month", "pool__beginning_at", "pk")
 
     def table_options(self) -> dict[str, Any]:
         return {"exclude": ("month",)}
@@ -151,13 +152,15 @@ class EntryPage(Page):
         return selectors.entries(self.actor)
 
     def get_title(self) -> str:
-        return f"{self.record.line_item} in {self.record.pool.period}"
+        return f"Line {self.record.line_item} for {self.record.pool.period}"
 
     def breadcrumbs(self) -> Iterator[Link]:
         if line := self.record.line:
             yield from links_above(self.actor, line.statement)
             yield Link(str(line.statement), line.statement.get_absolute_url())
             yield Link(str(line), line.get_absolute_url())
+        elif self.actor.is_pjm:
+            yield Link(str(run := self.record.pool.run), run.get_absolute_url())
 
     def content(self) -> dict[str, Any]:
         if not (hour := self.record.hour):

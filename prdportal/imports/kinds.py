@@ -39,6 +39,8 @@ class Kind(ABC, Generic[Content]):
     """False where a file changes no record, so that there is nothing to commit or discard."""
     options: ClassVar[tuple[str, ...]] = ()
     """Which of time_zone, account, unit and long_day the upload form asks for."""
+    next_page: ClassVar[tuple[str, str] | None] = None
+    """The label and route of the page to go on to, once a file is committed."""
 
     def may_upload(self, actor: Actor) -> bool:
         return actor.is_pjm

@@ -122,6 +122,8 @@ class Detail(UploadPage):
                 yield Link("Discard", reverse("imports:discard", args=[upload.pk]))
             if upload.status not in (Upload.Status.PREVIEWED, *Upload.PENDING) and upload.kind in KINDS:
                 yield Link("Upload another", reverse("imports:new", args=[upload.kind]))
+                if upload.status == Upload.Status.COMMITTED and (next_page := KINDS[upload.kind].next_page):
+                    yield Link(next_page[0], reverse(next_page[1]), primary=True)
 
     def content(self) -> dict[str, Any]:
         upload = self.record

@@ -44,6 +44,7 @@ class MeterUpload(BatchedKind[MeterFile]):
     in_subfolder = True
     reads_ahead = True
     options = ("time_zone", "account", "unit", "long_day")
+    next_page = ("Go to settlements", "settlements:list")
 
     def may_upload(self, actor: Actor) -> bool:
         return rights.may_upload(actor)
