@@ -1,6 +1,10 @@
 """Loading a market folder as history that was confirmed in time."""
 
+from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from django.db import connection, transaction
@@ -10,8 +14,16 @@ from prdportal.accounts import notices
 from prdportal.accounts.selectors import members
 from prdportal.errors import Refusal, refuse_any
 from prdportal.imports.folders import folder_files, load_file
+from prdportal.imports.kinds import Kind, Outcome
+from prdportal.parallel import in_background
 from registrations.prd.services.switches import unregistered
+from settlements.metering.uploads import MeterUpload
 from settlements.services.history import settle_history
+from settlements.uploads import Events
+
+GROWN_TABLES = """
+    SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace
+        AND (relpages <= 1 OR pg_relation_size(oid) <> relpages * current_setting('block_size')::bigint)"""
 
 
 def check_folder(folder: Path) -> None:
@@ -28,21 +40,37 @@ def check_folder(folder: Path) -> None:
 
 
 def load_files(folder: Path, *, now: datetime) -> list[str]:
-    """Returns the readers' notes."""
-    notes, problems, failed_at = [], [], None
-    for kind, path in folder_files(folder):
+    """Returns the readers' notes. Readings are most of a folder and need only the registrations, so they go apart."""
+    files = folder_files(folder)
+    meters = [file for file in files if isinstance(file[0], MeterUpload)]
+    first = [file for file in files if (file[0].folder_order or 0) < Events.folder_order]
+    loaded = _load_in_turn(first, now)
+    if not any(isinstance(result, Refusal) for result in loaded.values()):
+        with in_background(partial(_load_in_turn, meters, now)) as readings:
+            loaded |= _load_in_turn([file for file in files[len(first) :] if file not in meters], now)
+        loaded |= readings.result()
+    notes: list[str] = []
+    for _, of_kind in groupby(files, itemgetter(0)):
+        results = [(path, loaded[path]) for _, path in of_kind]
+        refuse_any(problem for _, result in results if isinstance(result, Refusal) for problem in result.problems)
+        notes += [f"{path.name}: {note}" for path, one in results if isinstance(one, Outcome) for note in one.notes]
+    analyze()
+    refuse_any(unregistered())
+    return notes
+
+
+def _load_in_turn(files: Sequence[tuple[Kind, Path]], now: datetime) -> dict[Path, Outcome | Refusal]:
+    loaded: dict[Path, Outcome | Refusal] = {}
+    failed_at = None
+    for kind, path in files:
         # Later kinds build on earlier ones, and would only repeat their faults in other words.
         if failed_at and kind is not failed_at:
             break
         try:
-            notes += [f"{path.name}: {note}" for note in load_file(kind, path, now=now).notes]
+            loaded[path] = load_file(kind, path, now=now)
         except Refusal as refusal:
-            problems += refusal.problems
-            failed_at = kind
-    refuse_any(problems)
-    analyze()
-    refuse_any(unregistered())
-    return notes
+            loaded[path], failed_at = refusal, kind
+    return loaded
 
 
 @transaction.atomic
@@ -62,4 +90,5 @@ def load_market_folder(folder: Path, *, now: datetime) -> list[str]:
 def analyze() -> None:
     """Tables that were just filled have no statistics, and the planner would take them for empty."""
     with connection.cursor() as cursor:
-        cursor.execute("ANALYZE " + ", ".join(map(connection.ops.quote_name, connection.introspection.table_names())))
+        cursor.execute(GROWN_TABLES)
+        cursor.execute("ANALYZE " + ", ".join(name for (name,) in cursor.fetchall()))

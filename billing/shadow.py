@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date, datetime
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
 
+from django.conf import settings
 from django.db import connection
 from django.db.models import Sum
 
@@ -21,6 +24,7 @@ from prdportal.imports.folders import reading_ahead
 from prdportal.launcher.scratch import scratch_database
 from prdportal.market.clock import at_ept, day_end, month_end
 from prdportal.market.selectors import business_calendar
+from prdportal.parallel import in_background
 from prdportal.web.exports import csv_lines
 from settlements.services.history import settle_history
 
@@ -38,7 +42,13 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
         TemporaryFile(dir=out).close()
     except OSError as error:
         raise _unwritable(out, error) from error
-    with reading_ahead(folder), scratch_database():
+    # A bill's notices link to pages. Their modules load while the database server starts.
+    with (
+        in_background(partial(import_module, settings.ROOT_URLCONF)) as pages,
+        reading_ahead(folder),
+        scratch_database(),
+    ):
+        pages.result()
         run, warnings = bill_folder(folder, month, now=now)
         try:
             if days := prd_days(month):

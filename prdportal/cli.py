@@ -10,6 +10,7 @@ from django.core.management import execute_from_command_line
 from prdportal.launcher.home import make_home
 from prdportal.launcher.postgres import portal_database
 from prdportal.launcher.system import LaunchError
+from prdportal.parallel import tune_for_bulk_work
 
 # These leave the portal's data folder alone, and do not make one.
 WITHOUT_PORTAL_DATA = {
@@ -36,6 +37,8 @@ def _run(command: str) -> None:
     elif command in WITHOUT_PORTAL_DATA or {"-h", "--help"} & set(sys.argv):
         # makemigrations looks at the database if there is one, and does as well without.
         warnings.filterwarnings("ignore", "Got an error checking a consistent migration history")
+        if command == "shadow_bill":
+            tune_for_bulk_work()
         execute_from_command_line(sys.argv)
         if sys.argv[1:] in ([], ["help"], ["-h"], ["--help"]):
             print("\nTo run the portal: prdportal start [--demo | --from FOLDER] [--port N]")

@@ -1,13 +1,16 @@
 """Sharing a command's long work with helper processes. The running portal has Celery's workers instead."""
 
+import atexit
 import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import django
@@ -52,12 +55,34 @@ def share_out(work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:
     return [done[index] for index in range(len(jobs))]
 
 
+@contextmanager
+def in_background(work: Callable[[], Done]) -> Iterator[Future[Done]]:
+    """On a thread and a connection of its own, and over by the end of the block.
+
+    Those could not see a transaction in progress, so inside one the work is done first.
+    """
+
+    def run() -> Done:
+        try:
+            return work()
+        finally:
+            connection.close()
+
+    if connection.in_atomic_block:
+        done: Future[Done] = Future()
+        done.set_result(work())
+        yield done
+    else:
+        with ThreadPoolExecutor(1) as thread:
+            yield thread.submit(run)
+
+
 def _start(database: dict[str, Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     settings.DATABASES[DEFAULT_DB_ALIAS] = database
     settings.NUDGE_WORKERS = False
-    collect_garbage_rarely()
+    tune_for_bulk_work()
     django.setup()
 
 
@@ -67,6 +92,9 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def collect_garbage_rarely() -> None:
-    """Bulk work makes millions of objects and few cycles, and the collector would walk them again and again."""
+def tune_for_bulk_work() -> None:
+    # It makes millions of objects and few cycles, and the collector would walk them again and again, and at exit.
     gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
+    # A thread that feeds polars or the database needs the interpreter briefly but often, and should not queue for it.
+    sys.setswitchinterval(0.0002)

@@ -50,6 +50,14 @@ def record_all(entries: Iterable[AuditEntry]) -> None:
         copy_rows(AuditEntry, (*columns, "changes"), rows)
 
 
+def record_alike(actor: Actor, subjects: Iterable[Model], action: str, now: datetime) -> None:
+    """The same plain entry for each of many subjects, with no model instance made for it."""
+    alike = (action, now.isoformat(), actor.user.pk if actor.user else None, actor.organization_id, "", "{}")
+    if rows := [(subject._meta.label_lower, subject.pk, *alike) for subject in subjects]:
+        columns = ("subject_type", "subject_id", "action", "at", "user_id", "organization_id", "reason", "changes")
+        copy_rows(AuditEntry, columns, rows)
+
+
 def differences(old: Model | None, new: Model, fields: Iterable[str]) -> dict[str, tuple[Any, Any]]:
     """The fields that differ, by label, as a page would show them."""
     labels = {field.name: str(field.verbose_name) for field in new._meta.fields}

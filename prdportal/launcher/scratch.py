@@ -9,13 +9,13 @@ from typing import Any
 import psycopg
 from django.apps import apps
 from django.contrib.contenttypes.models import ContentType
-from django.core.management import call_command
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.test.utils import override_settings
 
 from prdportal.launcher.addresses import database_settings, database_url
 from prdportal.launcher.postgres import throw_away_cluster
 from prdportal.launcher.system import LaunchError, exiting_on_signals
+from prdportal.market.seed import seed_reference_data
 
 
 @contextmanager
@@ -40,14 +40,17 @@ def _create_tables() -> None:
     """
     scratch = connections[DEFAULT_DB_ALIAS]
     scratch.features.supports_foreign_keys = False
-    # Nothing here has to outlive a crash. The editor in use is pgtrigger's, which installs the triggers.
-    unlogged = {"sql_create_table": "CREATE UNLOGGED TABLE %(table)s (%(definition)s)"}
-    vars(scratch)["SchemaEditorClass"] = type("UnloggedTables", (scratch.SchemaEditorClass,), unlogged)
-    with override_settings(MIGRATION_MODULES=dict.fromkeys(apps.app_configs)):
-        call_command("migrate", run_syncdb=True, verbosity=0, interactive=False, skip_checks=True)
+    with scratch.schema_editor(collect_sql=True, atomic=False) as editor:
+        # Nothing here has to outlive a crash, or lives long enough to be worth a vacuum.
+        editor.sql_create_table = "CREATE UNLOGGED TABLE %(table)s (%(definition)s) WITH (autovacuum_enabled = off)"
+        for model in apps.get_models():
+            if model._meta.can_migrate(scratch):
+                editor.create_model(model)
     with scratch.cursor() as cursor:
+        cursor.execute("\n".join(editor.collected_sql))
         # Its queries read whole tables, so a small sample tells the planner enough.
         cursor.execute("SET default_statistics_target = 10")
+    seed_reference_data(DEFAULT_DB_ALIAS)
 
 
 @contextmanager

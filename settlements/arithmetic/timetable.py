@@ -83,7 +83,7 @@ class Timetable:
 
     def event_hours(self, day: date) -> list[datetime]:
         """The clock hours that any event touches, whatever its type and whether or not it is settled."""
-        return sorted({hour for hours in self._called.get(day, {}).values() for hour in hours})
+        return sorted(set().union(*self._called.get(day, {}).values()))
 
     def called(self, day: date, settlement_type: str) -> Intervals:
         return self._called.get(day, {}).get(settlement_type, {})
@@ -113,9 +113,10 @@ class Timetable:
         """Whether a settled event of this type starts on this day, rather than running on from the day before."""
         called, settled = self.called(day, settlement_type), self.settled(day, settlement_type)
         moment = hours_of(day)[0]
-        if INTERVALS_PER_HOUR - 1 in self.called(day - DAY, settlement_type).get(moment - HOUR, ()):
-            while moment.minute // 5 in called.get(floor_hour(moment), ()):
-                moment += INTERVAL
+        if INTERVALS_PER_HOUR - 1 not in self.called(day - DAY, settlement_type).get(moment - HOUR, ()):
+            return bool(settled)
+        while moment.minute // 5 in called.get(floor_hour(moment), ()):
+            moment += INTERVAL
         return any(hour + INTERVAL * max(numbers) >= moment for hour, numbers in settled.items())
 
     def first_day_of_run(self, day: date) -> date:

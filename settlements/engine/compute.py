@@ -78,7 +78,7 @@ class _Working:
 
     def figures(self, intervals: Intervals) -> Figures | None:
         terms, history = self.terms, self.readings.history_on(self.day)
-        baseline = METHODS[self.method].baseline(self.readings.site._replace(paid_hours=intervals), self.day)
+        baseline = METHODS[self.method].baseline(self.readings.site(intervals), self.day)
         loads_wh = {hour: load for hour in intervals if (load := history.load_wh(hour)) is not None}
         self._report_missing_load(baseline, [hour for hour in intervals if hour not in loads_wh])
         self.findings += [Finding(Code.BASELINE, message) for message in baseline.obstacles]
@@ -105,15 +105,15 @@ class _Working:
             customer_name=only.customer_name if only else self.terms.name,
             baseline=self.method,
             trace=self.trace,
-            meter_day_ids=sorted(self.readings.meter_day_ids),
-            price_ids=sorted(set(self.inputs.price_ids)),
+            meter_day_ids=self.readings.meter_day_ids,
+            price_ids=self.inputs.price_ids,
             hours=hours,
             rates=rates,
         )
 
     def _hour(self, hour: datetime, cbl_wh: int, load_wh: int, intervals: list[int]) -> Hour:
         terms, deration = self.terms, self.inputs.deration(hour)
-        alm_kw = terms.alm_kw if hour in self.readings.site.timetable.alm_hours else None
+        alm_kw = terms.alm_kw if hour in self.readings.timetable.alm_hours else None
         if alm_kw:
             self.trace.setdefault("alm_hours", []).append(hour.isoformat())
         k = credits.mwh_per_kwh(terms.loss_factor, deration)

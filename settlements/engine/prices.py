@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from datetime import datetime
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 from django.db import connection
@@ -33,7 +33,7 @@ class Prices(NamedTuple):
 class BatchPrices:
     def __init__(self, pnode_ids: Collection[int], hours: Collection[datetime]) -> None:
         self._pnode_ids, self._hours = list(pnode_ids), list(hours)
-        self.rt_of_hour = cache(self._rt_of_hour)
+        self._rt_of_hour: dict[tuple[int, datetime], Quote | None] = {}
 
     @cached_property
     def book(self) -> PriceBook:
@@ -42,6 +42,11 @@ class BatchPrices:
 
     def day_ahead(self, pnode_id: int, hour: datetime) -> Quote | None:
         return self._day_ahead.day_ahead(pnode_id, hour)
+
+    def rt_of_hour(self, pnode_id: int, hour: datetime) -> Quote | None:
+        if (key := (pnode_id, hour)) not in self._rt_of_hour:
+            self._rt_of_hour[key] = self.book.rt_of_hour(pnode_id, hour)
+        return self._rt_of_hour[key]
 
     def five_minute(self, pnode_id: int, hour: datetime, intervals: Collection[int]) -> Prices | None:
         """In order. None unless each of these intervals has a price of its own."""
@@ -56,9 +61,6 @@ class BatchPrices:
     @cached_property
     def _day_ahead(self) -> PriceBook:
         return price_book(self._pnode_ids, self._hours, [Market.DA])
-
-    def _rt_of_hour(self, pnode_id: int, hour: datetime) -> Quote | None:
-        return self.book.rt_of_hour(pnode_id, hour)
 
     @cached_property
     def _five_minute(self) -> dict[tuple[int, datetime], tuple[tuple[int, ...], Prices]]:

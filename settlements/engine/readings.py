@@ -30,6 +30,8 @@ def summed(days: Sequence[DayLoad]) -> DayLoad:
     """An hour that one meter lacks is missing."""
     if len(days) == 1:
         return days[0]
+    if not any(None in day for day in days):
+        return list(map(sum, zip(*days, strict=True)))
     return [None if None in hour else sum(hour) for hour in zip(*days, strict=True)]
 
 
@@ -46,14 +48,53 @@ def pinned_readings(calculations: Collection[Calculation], days: Mapping[int, da
     return pinned
 
 
-class Readings:
-    def __init__(self, batch: Batch, settlement: Settlement, pinned: Pinned) -> None:
-        self._batch, self._settlement, self._pinned = batch, settlement, pinned
-        self._histories: dict[date, History] = {}
+class Reader:
+    """Reads meters' days, and notes their versions."""
+
+    def __init__(self, batch: Batch, pinned: Pinned) -> None:
+        self._batch, self._pinned = batch, pinned
         self.meter_day_ids: set[int] = set()
-        self.days_read: set[date] = set()
-        weather = batch.weather.on(settlement.registration_id, settlement.date)
-        self.site = Site(batch.timetables[settlement.registration_id], self.history_on, weather)
+
+    def read(self, meter_id: int | None, day: date) -> DayLoad:
+        if meter_id is None:
+            return no_reading(day).load_wh
+        pk, load_wh = (self._pinned and self._pinned.get((meter_id, day))) or self._batch.reading(meter_id, day)
+        if pk:
+            self.meter_day_ids.add(pk)
+        return load_wh
+
+
+class _Totals(dict[date, DayLoad]):
+    """Some meters' summed load, on each day that has been asked for."""
+
+    def __init__(self, reader: Reader, meter_ids: Sequence[int | None]) -> None:
+        self._read, self._meter_ids = reader.read, meter_ids
+
+    def __missing__(self, day: date) -> DayLoad:
+        self[day] = total = summed([self._read(meter_id, day) for meter_id in self._meter_ids])
+        return total
+
+
+class Readings:
+    """Nothing that it holds refers back to it, so it is freed at once and the garbage collector has no work."""
+
+    def __init__(self, batch: Batch, settlement: Settlement, pinned: Pinned) -> None:
+        self._batch, self._settlement, self._reader = batch, settlement, Reader(batch, pinned)
+        self._histories: dict[date, History] = {}
+        self._totals: list[_Totals] = []
+        self.timetable = batch.timetables[settlement.registration_id]
+
+    @property
+    def meter_day_ids(self) -> set[int]:
+        return self._reader.meter_day_ids
+
+    @property
+    def days_read(self) -> set[date]:
+        return set().union(*self._totals)
+
+    def site(self, paid_hours: Collection[datetime]) -> Site:
+        weather = self._batch.weather.on(self._settlement.registration_id, self._settlement.date)
+        return Site(self.timetable, self.history_on, weather, paid_hours)
 
     def meters_on(self, day: date) -> list[tuple[str, int | None]]:
         """Each meter's name and ID. One that has never had a reading has no ID."""
@@ -69,13 +110,13 @@ class Readings:
         return self._histories[day]
 
     def by_meter(self, day: date) -> dict[str, DayLoad]:
-        return {name: self._read(meter_id, day) for name, meter_id in self.meters_on(day)}
+        return {name: self._reader.read(meter_id, day) for name, meter_id in self.meters_on(day)}
 
     def gaps(self, day: date, hours: Collection[datetime]) -> dict[str, list[datetime]]:
         """Which of these hours each of that day's meters lacks."""
         places = [(hour, *place_of(hour)) for hour in sorted(set(hours))]
         lacking = {
-            name: [hour for hour, on, position in places if self._read(meter_id, on)[position] is None]
+            name: [hour for hour, on, position in places if self._reader.read(meter_id, on)[position] is None]
             for name, meter_id in self.meters_on(day)
         }
         return {name: missing for name, missing in lacking.items() if missing}
@@ -85,7 +126,7 @@ class Readings:
 
         The operating day comes first, then each day before it for as long as events cover the first hour of the next.
         """
-        timetable, day = self.site.timetable, self._settlement.date
+        timetable, day = self.timetable, self._settlement.date
         found: list[dict[str, Any]] = []
         while hours := timetable.event_hours(day):
             backs = ((day - other).days for other in self.history_on(day).event_days)
@@ -109,26 +150,11 @@ class Readings:
         return on(registration_id, day) or on(registration_id, self._settlement.date)
 
     def _history(self, day: date) -> History:
-        meter_ids = [meter_id for _, meter_id in self.meters_on(day)]
-        totals: dict[date, DayLoad] = {}
-
-        def day_load_wh(other: date) -> DayLoad:
-            if other not in totals:
-                self.days_read.add(other)
-                totals[other] = summed([self._read(meter_id, other) for meter_id in meter_ids])
-            return totals[other]
-
-        event_days = set(self.site.timetable.event_days)
+        totals = _Totals(self._reader, [meter_id for _, meter_id in self.meters_on(day)])
+        self._totals.append(totals)
+        event_days = set(self.timetable.event_days)
         for row in self._batch.enrolments_of(self._enrolled(day)):
             if row.registration_id != self._settlement.registration_id:
                 theirs = self._batch.timetables[row.registration_id].event_days
                 event_days.update(other for other in theirs if other in row.dates)
-        return History(day_load_wh, event_days)
-
-    def _read(self, meter_id: int | None, day: date) -> DayLoad:
-        if meter_id is None:
-            return no_reading(day).load_wh
-        pk, load_wh = self._pinned.get((meter_id, day)) or self._batch.reading(meter_id, day)
-        if pk:
-            self.meter_day_ids.add(pk)
-        return load_wh
+        return History(totals.__getitem__, event_days)

@@ -1,7 +1,8 @@
 """What working a settlement out gives: figures, or findings that say why there are none."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import InitVar, dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -79,7 +80,12 @@ class Hour:
 
 def array_text(numbers: Sequence[int], exponent: str = "") -> str:
     # The driver's own array adapter is slow, and these hold only numbers.
-    return f"{{{f'{exponent},'.join(map(str, numbers))}{exponent}}}" if numbers else "{}"
+    return _array_format(len(numbers), exponent) % tuple(numbers)
+
+
+@lru_cache(maxsize=1024)
+def _array_format(length: int, exponent: str) -> str:
+    return "{" + ",".join([f"%d{exponent}"] * length) + "}"
 
 
 def _cell(number: int | None, exponent: str) -> str:
@@ -88,6 +94,7 @@ def _cell(number: int | None, exponent: str) -> str:
 
 # Many registrations share an hour, its intervals and its prices.
 _shared_array = lru_cache(maxsize=16384)(array_text)
+_json = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 _stamp = lru_cache(maxsize=4096)(datetime.isoformat)
 
 
@@ -104,26 +111,30 @@ class Rates(NamedTuple):
     lse_kw: dict[int, str] | None = None
 
 
-@dataclass
+@dataclass(slots=True)
 class Figures:
-    """A `Calculation` that is not stored yet."""
+    """A `Calculation` that is not stored yet. A batch holds thousands, so the bulky parts are kept as their text."""
 
     version_id: int
     account: str
     customer_name: str
     baseline: str
-    trace: dict[str, Any]
-    meter_day_ids: list[int]
-    price_ids: list[int]
-    hours: list[Hour]
     rates: Rates
+    trace: InitVar[dict[str, Any]]
+    meter_day_ids: InitVar[Iterable[int]]
+    price_ids: InitVar[Iterable[int]]
+    hours: InitVar[list[Hour]]
+    working: tuple[str, str, str] = field(init=False)
+    """The columns `trace`, `meter_day_ids` and `price_ids`."""
     credit: Decimal = field(init=False)
     lines: list[str] = field(init=False)
     load_digest: str = field(init=False)
     digest: str = field(init=False)
 
-    def __post_init__(self) -> None:
-        hours = self.hours
+    def __post_init__(
+        self, trace: dict[str, Any], meter_day_ids: Iterable[int], price_ids: Iterable[int], hours: list[Hour]
+    ) -> None:
+        self.working = (_json(trace), array_text(sorted(meter_day_ids)), array_text(sorted(set(price_ids))))
         self.credit = from_units(sum(one.rt_credit + (one.make_whole or 0) + (one.da_credit or 0) for one in hours), 2)
         self.lines = [hour.line() for hour in hours]
         self.load_digest = _digest([(_stamp(hour.beginning_at), hour.cbl_wh, hour.load_wh) for hour in hours])

@@ -9,7 +9,7 @@ from django.db import connection
 from django.db.models import DEFERRED
 
 from prdportal.bulk import copy_rows, copy_text, reserve_ids
-from settlements.engine.results import Figures, Hour, Rates, array_text
+from settlements.engine.results import Figures, Hour, Rates
 from settlements.models import Calculation, SettledHour, Settlement
 
 FIGURES = ("version_id", "account", "customer_name", "credit", "baseline", "load_digest", "digest")
@@ -51,9 +51,7 @@ class NewCalculations:
                     calculation.pk,
                     calculation.settlement_id,
                     self._now,
-                    json.dumps(figures.trace),
-                    array_text(figures.meter_day_ids),
-                    array_text(figures.price_ids),
+                    *figures.working,
                     *_figures_of(figures),
                     *figures.rates[:-1],
                     json.dumps(figures.rates.lse_kw) if figures.rates.lse_kw else None,

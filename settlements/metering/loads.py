@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from prdportal.market import clock
@@ -94,5 +95,6 @@ def read_loads(meter_ids: Iterable[int | None], first_date: date, last_date: dat
         ids[rows, days] = found["id"].to_numpy()
         for length in set(lengths.tolist()):
             alike = lengths[days] == length
-            wh[rows[alike, None], starts[days[alike], None] + np.arange(length)] = hours[alike, :length]
+            from_each_hour = sliding_window_view(wh, length, axis=1, writeable=True)
+            from_each_hour[rows[alike], starts[days[alike]]] = hours[alike, :length]
     return Loads(first_date, last_date, {meter_id: row for row, meter_id in enumerate(meters)}, wh, ids)

@@ -6,6 +6,7 @@ from functools import partial
 
 from django.db import transaction
 
+from prdportal.accounts import audit
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Problem
 from prdportal.market.clock import month_end, month_of
@@ -13,10 +14,10 @@ from prdportal.parallel import share_out
 from settlements.engine.batch import Batch
 from settlements.engine.compute import work_out
 from settlements.engine.results import Code
-from settlements.engine.store import NewCalculations
+from settlements.engine.store import NewCalculations, save_settlements
 from settlements.models import Settlement
 from settlements.services.refresh import UNSUBMITTED, batches, take_result, unsubmitted_status
-from settlements.services.steps import Log, Status, locked
+from settlements.services.steps import Status, locked
 
 
 def settle_history(month: date | None = None, *, now: datetime) -> list[Problem]:
@@ -30,8 +31,8 @@ def settle_history(month: date | None = None, *, now: datetime) -> list[Problem]
 
 @transaction.atomic
 def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
-    settlements = locked(ids)
-    batch, new, log = Batch(settlements), NewCalculations(len(settlements), now), Log(SYSTEM, now)
+    settlements = locked(ids, with_registrations=False)
+    batch, new = Batch(settlements), NewCalculations(len(settlements), now)
     problems = []
     for settlement in settlements:
         result = work_out(batch, settlement)
@@ -39,8 +40,7 @@ def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
         settlement.revision += 1
         if result.figures:
             settlement.status = Status.CONFIRMED
-            settlement.submitted = settlement.confirmed = settlement.latest
-            log.record(settlement, "Loaded as confirmed history")
+            settlement.submitted_id = settlement.confirmed_id = settlement.latest_id
         else:
             settlement.status = unsubmitted_status(result)
             problems += [
@@ -49,5 +49,7 @@ def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
                 if finding.code is not Code.NOTHING_EARNED
             ]
     new.write()
-    log.write(settlements)
+    save_settlements(settlements)
+    confirmed = [settlement for settlement in settlements if settlement.status == Status.CONFIRMED]
+    audit.record_alike(SYSTEM, confirmed, "Loaded as confirmed history", now)
     return problems

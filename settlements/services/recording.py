@@ -77,7 +77,7 @@ def _add(actor: Actor, rows: Sequence[EventRow], upload: Upload | None, now: dat
         Event(type=event_type, start_at=start_at, end_at=end_at, upload=upload, created_at=now)
         for event_type, start_at, end_at in called
     )
-    audit.record_all(audit.entry(actor, event, "Recorded from a file", now) for event in events)
+    audit.record_alike(actor, events, "Recorded from a file", now)
     call(dict(zip(events, called.values(), strict=True)), now, as_history=actor.is_system)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from django.db.models import F
+from django.db.models import F, prefetch_related_objects
 from django.urls import reverse
 
 from prdportal.accounts import audit, notices
@@ -21,11 +21,16 @@ REVIEW_KIND = "settlement"
 Status = Settlement.Status
 
 
-def locked(ids: Collection[int]) -> list[Settlement]:
+def locked(ids: Collection[int], *, with_registrations: bool = True) -> list[Settlement]:
     """Locked in the order of their IDs, as every other writer does, and only then read with their calculations."""
     chosen = Settlement.objects.filter(among("pk", ids)).order_by("pk")
-    list(chosen.select_for_update(no_key=True).values_list("pk"))
-    return list(chosen.select_related("registration").prefetch_related("latest", "submitted", "confirmed"))
+    # With no join, a row that had to be waited for is read as its last writer left it.
+    settlements = list(chosen.select_for_update(no_key=True))
+    worked_out = [one for one in settlements if one.latest_id or one.submitted_id or one.confirmed_id]
+    prefetch_related_objects(worked_out, "latest", "submitted", "confirmed")
+    if with_registrations:
+        prefetch_related_objects(settlements, "registration")
+    return settlements
 
 
 class Log:

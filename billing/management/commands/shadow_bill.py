@@ -8,7 +8,6 @@ from django.utils import timezone
 
 from billing.shadow import write_shadow_bill
 from prdportal.errors import Refusal
-from prdportal.parallel import collect_garbage_rarely
 
 
 class Command(BaseCommand):
@@ -23,7 +22,6 @@ class Command(BaseCommand):
     def handle(self, *, folder: Path, month: str, out: Path, **options: Any) -> None:
         if not re.fullmatch(r"(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])", month):
             raise CommandError(f"--month {month} is not a month. Write it like 2025-08.")
-        collect_garbage_rarely()
         try:
             warnings = write_shadow_bill(folder, date.fromisoformat(f"{month}-01"), out, now=timezone.now())
         except Refusal as refusal:

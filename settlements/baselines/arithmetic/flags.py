@@ -4,13 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
-from fractions import Fraction
 from itertools import groupby, islice, pairwise
 from operator import eq
 from typing import Any, NamedTuple
 
 from prdportal.market.clock import DAY, HOUR, hour_ending, hours_of
-from prdportal.market.money import round3
+from prdportal.market.money import divide_rounded, from_units
 from settlements.baselines.arithmetic.similar_days import USED
 from settlements.baselines.arithmetic.terms import Baseline, History, place_of
 
@@ -65,7 +64,7 @@ def find_flags(
 
 
 def _kwh(total_wh: int, count: int = 1) -> str:
-    return f"{round3(Fraction(total_wh, count * 1000)).normalize():,f} kWh"
+    return f"{from_units(divide_rounded(total_wh, count), 3).normalize():,f} kWh"
 
 
 def _pushed_up(day: date, trace: dict[str, Any], history: History) -> Iterator[Flag]:

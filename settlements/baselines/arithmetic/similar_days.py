@@ -79,7 +79,7 @@ def days_used(rule: Rule, site: Site, day: date, before: Sequence[datetime], res
 
 
 def hourly_totals(days: Iterable[Sequence[int]]) -> list[int]:
-    return [sum(hour) for hour in zip(*days, strict=True)]
+    return list(map(sum, zip(*days, strict=True)))
 
 
 def choose_days(

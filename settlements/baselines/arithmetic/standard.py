@@ -9,6 +9,7 @@ The trace holds whole watt-hours only, so that every mean can be worked out agai
 
 from datetime import date, datetime
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from prdportal.market.clock import HOUR
@@ -30,9 +31,10 @@ RULE = Rule(45, three_day_types, {WEEKDAY: Quota(5, 4), SATURDAY_TYPE: Quota(3, 
 SEVEN_DAY_RULE = Rule(60, seven_day_types, dict.fromkeys(SEVEN_TYPES, Quota(3, 3)))
 
 
-def adjustment_hours(first_event_hour: datetime) -> list[datetime]:
+@lru_cache(maxsize=4096)
+def adjustment_hours(first_event_hour: datetime) -> tuple[datetime, ...]:
     """The three hours that end one hour before the first event hour begins, in elapsed time."""
-    return [first_event_hour - HOUR * back for back in (4, 3, 2)]
+    return tuple(first_event_hour - HOUR * back for back in (4, 3, 2))
 
 
 def adjustment_wh(adjustment: dict[str, Any]) -> Fraction:
