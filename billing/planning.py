@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from billing.arithmetic import differs
+from billing.groups import positions
 from billing.groups.base import GROUPS, Finding, Group, Owed, OwedPool, digest
 from billing.models import BillingRun, Entry, Pool, pool_key
 from prdportal.accounts.models import Organization
@@ -75,16 +76,20 @@ class Plan:
                 self.month,
                 sorted(self.deferrals.items()),
                 [(m.pk, m.customer_id, m.code, m.name) for m in self.members.values() if m.pk in parties],
-                *((c.key, c.owed.amount, c.owed.entries, c.owed.blocks) for c in self.changes),
+                *((c.key, c.owed.amount, list(map(tuple, c.owed.entries)), c.owed.blocks) for c in self.changes),
             ]
         )
 
-    def warnings(self) -> Iterator[Finding]:
+    @positions.read_once()
+    def warnings(self) -> list[Finding]:
+        found: list[Finding] = []
         for group in GROUPS.values():
             pools = [change.owed for change in self.changes if change.group is group and not change.owed.blocks]
-            yield from group.warnings(self.month, pools)
+            found += group.warnings(self.month, pools)
+        return found
 
 
+@positions.read_once()
 def current_stamps() -> Stamps:
     # Every pool depends on who the members are: their IDs break ties, and statements carry their names.
     members = digest(Organization.objects.order_by("pk").values_list("pk", "customer_id", "code", "name"))
@@ -106,6 +111,7 @@ def only_month(month: date) -> Iterator[None]:
         _only_month.reset(token)
 
 
+@positions.read_once()
 def plan_next_bill(deferrals: Mapping[str, str]) -> Plan | None:
     """None when nothing is left to bill. A deferral lasts only while its pool is blocked."""
     # Stamped before reading, so that whatever arrives meanwhile is looked at again.

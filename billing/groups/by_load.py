@@ -8,10 +8,11 @@ from django.urls import reverse
 
 from billing.arithmetic import Bearer, allocate
 from billing.groups.base import Finding, Owed, OwedPool, digest
+from billing.groups.positions import hourly_positions
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import DAY, describe_hour, hours_of, operating_day
 from prdportal.market.money import NobodyToBear
-from settlements.prices.selectors import HourPositions, hourly_positions
+from settlements.prices.selectors import HourPositions
 
 
 def positions_stamp(hours: Iterable[HourPositions]) -> str:

@@ -11,6 +11,7 @@ from django.urls import reverse
 from billing.arithmetic import ZERO, Bearer, allocate
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, Owed, OwedPool, digest
+from billing.groups.positions import hourly_positions
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import month_end, operating_day
 from prdportal.market.models import Parameter, Zone
@@ -20,7 +21,7 @@ from settlements import subsidy
 from settlements.arithmetic.credits import NET_BENEFITS
 from settlements.models import Settlement
 from settlements.prices.models import Market, Price
-from settlements.prices.selectors import HourPositions, hourly_positions, price_book
+from settlements.prices.selectors import HourPositions, price_book
 
 ECONOMIC = Settlement.Type.ECONOMIC
 PARAMETERS = ("nbt_price", "subsidy_cap", "subsidy_opening")

@@ -9,9 +9,10 @@ from django.db.models.functions import Coalesce
 from billing.arithmetic import ZERO, Bearer, allocate
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, Owed, OwedPool
+from billing.groups.positions import hourly_positions
 from prdportal.accounts.models import Organization
 from settlements.models import Settlement
-from settlements.prices.selectors import HourPositions, hourly_positions
+from settlements.prices.selectors import HourPositions
 
 CHARGE, CREDIT = 1245, 2245
 

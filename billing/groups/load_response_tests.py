@@ -8,9 +8,9 @@ from django.db.models import F
 from billing.arithmetic import ZERO
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, OwedPool
+from billing.groups.positions import hourly_positions
 from prdportal.accounts.models import Organization
 from settlements.models import Settlement
-from settlements.prices.selectors import hourly_positions
 
 CHARGE, CREDIT = 1246, 2246
 

@@ -12,13 +12,14 @@ from django.db.models.functions import MD5, Cast, TruncMonth
 from django.urls import reverse
 
 from billing.groups.base import Finding, Owed
+from billing.groups.positions import hourly_positions
 from prdportal.accounts.actors import SYSTEM
 from prdportal.instants import epoch_seconds, instant
 from prdportal.market.clock import HOUR, INTERVAL, next_month, steps
 from prdportal.wording import counted
 from settlements import selectors
 from settlements.models import SettledHour, Settlement
-from settlements.prices.selectors import HourPositions, hourly_positions
+from settlements.prices.selectors import HourPositions
 
 
 def confirmed_hours(settlement_type: str) -> QuerySet[SettledHour]:

@@ -6,6 +6,7 @@ from datetime import datetime
 from django.db import transaction
 
 from billing import deadlines
+from billing.groups import positions
 from billing.models import BillingRun, Pool
 from billing.planning import Plan, plan_next_bill
 from billing.services import storing
@@ -21,7 +22,7 @@ def draft_next_bill(actor: Actor, *, now: datetime) -> BillingRun | None:
     """Draft the next month due, or bring its draft up to date. None means that nothing is left to bill."""
     actor.require_pjm()
     catch_up(now)
-    with transaction.atomic():
+    with transaction.atomic(), positions.read_once():
         run = lock_open_run()
         return _redraft(actor, run, plan_next_bill(run.deferrals if run else {}), now)
 
@@ -69,7 +70,7 @@ def _redraft(actor: Actor, run: BillingRun | None, plan: Plan | None, now: datet
             run.delete()
         return None
     run = run or BillingRun(month=plan.month)
-    run.computed_at, run.stamps, run.warnings = now, plan.stamps, list(plan.warnings())
+    run.computed_at, run.stamps, run.warnings = now, plan.stamps, plan.warnings()
     if plan.digest == run.digest:
         # The same figures keep their revision, and with it open forms and a pending approval.
         run.save()

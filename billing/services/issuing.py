@@ -92,7 +92,7 @@ def _require_ready(run: BillingRun, now: datetime) -> None:
     if plan is None or plan.digest != run.digest:
         raise Stale("This draft is out of date: what it was worked out from has changed. Draft it again.")
     refuse_any(obstacles(run, now))
-    run.stamps, run.warnings = plan.stamps, list(plan.warnings())
+    run.stamps, run.warnings = plan.stamps, plan.warnings()
 
 
 def _move(actor: Actor, run: BillingRun, status: str, action: str, now: datetime, reason: str = "") -> None:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 from django.db import connection
@@ -28,25 +29,13 @@ class LineKey(NamedTuple):
 
 
 class Difference(NamedTuple):
-    pool: Pool
+    pool_id: int
     owed: Owed
-    billed: Billed | None
-
-    @property
-    def billed_before(self) -> Decimal:
-        return self.billed.total if self.billed else ZERO
-
-    @property
-    def amount(self) -> Decimal:
-        return self.owed.total - self.billed_before
-
-    @property
-    def line(self) -> LineKey | None:
-        """None where no member needs to hear of it."""
-        if self.owed.member_id is None or (self.billed and not self.amount):
-            return None
-        is_adjustment = self.pool.times_billed_before > 0
-        return LineKey(self.owed.member_id, self.owed.line_item, self.pool.source_month, is_adjustment)
+    previous_id: int | None
+    billed_before: Decimal
+    amount: Decimal
+    line: LineKey | None
+    """None where no member needs to hear of it."""
 
 
 def clear(run: BillingRun) -> None:
@@ -70,16 +59,8 @@ def store(run: BillingRun, plan: Plan) -> None:
     ]
     line_ids = _store_statements(run, plan, differences)
     rows = (
-        (
-            *difference.owed,
-            difference.pool.pk,
-            line_ids.get(difference.line),
-            is_charge(difference.owed.line_item) != (difference.owed.member_id is None),
-            difference.billed.pk if difference.billed else None,
-            difference.billed_before,
-            difference.amount,
-        )
-        for difference in differences
+        (*owed, pool_id, line_ids.get(line), is_charge(owed.line_item) != (owed.member_id is None), *figures)
+        for pool_id, owed, *figures, line in differences
     )
     copy_rows(Entry, ENTRY_COLUMNS, rows)
 
@@ -101,12 +82,24 @@ def _pool(run: BillingRun, plan: Plan, change: Change) -> Pool:
 
 
 def _differences(pool: Pool, change: Change) -> Iterator[Difference]:
+    pool_id = pool.pk
+
+    @cache
+    def line_of(member_id: int | None, line_item: int) -> LineKey | None:
+        is_adjustment = pool.times_billed_before > 0
+        return None if member_id is None else LineKey(member_id, line_item, pool.source_month, is_adjustment)
+
+    def difference(owed: Owed, billed: Billed | None) -> Difference:
+        line = line_of(owed.member_id, owed.line_item)
+        if not billed:
+            return Difference(pool_id, owed, None, ZERO, owed.total, line)
+        amount = owed.total - billed.total
+        return Difference(pool_id, owed, billed.pk, billed.total, amount, line if amount else None)
+
     left_over = dict(change.billed.entries)
     for owed in change.owed.entries:
-        yield Difference(pool, owed, left_over.pop(entry_key(owed), None))
-    for key, billed in left_over.items():
-        if billed.total:
-            yield Difference(pool, Owed(*key, ZERO), billed)
+        yield difference(owed, left_over.pop(entry_key(owed), None))
+    yield from (difference(Owed(*key, ZERO), billed) for key, billed in left_over.items() if billed.total)
 
 
 def _store_statements(run: BillingRun, plan: Plan, differences: list[Difference]) -> dict[LineKey | None, int]:

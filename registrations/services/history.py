@@ -34,7 +34,7 @@ def load_history(filings: Sequence[Filing], *, now: datetime) -> None:
     _move_sequence_past(max((filing.registration.pk or 0 for filing in filings), default=0))
     store_new(filings, now)
     enrol(claims, exclusivity.ensure_locations(claim.account for claim in claims), confirmed=True)
-    audit.record_all(audit.entry(SYSTEM, filing.registration, "Loaded as confirmed", now) for filing in filings)
+    audit.record_alike(SYSTEM, (filing.registration for filing in filings), "Loaded as confirmed", now)
     hooks.enrolled([filing.registration.pk for filing in filings], now)
 
 

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
 from django.db.backends.postgresql.psycopg_any import DateRange
 from django.db.models.functions import Coalesce
 
@@ -90,6 +91,8 @@ class Batch:
             day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
             for index, day in enumerate(days_between(began, last))
         }
+        starts = [columns.start for _, columns in self.day_columns.values()]
+        self._has_gap = np.logical_or.reduceat(self.loads.wh == MISSING, starts, axis=1)
         hours = {hour for one in settlements for hour in self.timetables[one.registration_id].event_hours(one.date)}
         self._read_hourly_inputs(registration_ids, hours)
 
@@ -97,7 +100,7 @@ class Batch:
         """The stored version of a meter's day, 0 if there is none, and its hours."""
         row, (day_index, columns) = self.loads.rows[meter_id], self.day_columns[day]
         load_wh = self.loads.wh[row, columns].tolist()
-        if MISSING in load_wh:
+        if self._has_gap.item(row, day_index):
             load_wh = [None if value == MISSING else value for value in load_wh]
         return self.loads.ids.item(row, day_index), load_wh
 

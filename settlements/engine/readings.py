@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from prdportal.market.clock import DAY, hours_of
@@ -30,9 +31,10 @@ def summed(days: Sequence[DayLoad]) -> DayLoad:
     """An hour that one meter lacks is missing."""
     if len(days) == 1:
         return days[0]
-    if not any(None in day for day in days):
+    try:
         return list(map(sum, zip(*days, strict=True)))
-    return [None if None in hour else sum(hour) for hour in zip(*days, strict=True)]
+    except TypeError:
+        return [None if None in hour else sum(hour) for hour in zip(*days, strict=True)]
 
 
 def pinned_readings(calculations: Collection[Calculation], days: Mapping[int, date]) -> dict[int, Pinned]:
@@ -71,7 +73,7 @@ class _Totals(dict[date, DayLoad]):
         self._read, self._meter_ids = reader.read, meter_ids
 
     def __missing__(self, day: date) -> DayLoad:
-        self[day] = total = summed([self._read(meter_id, day) for meter_id in self._meter_ids])
+        self[day] = total = summed(list(map(self._read, self._meter_ids, repeat(day))))
         return total
 
 
@@ -81,6 +83,7 @@ class Readings:
     def __init__(self, batch: Batch, settlement: Settlement, pinned: Pinned) -> None:
         self._batch, self._settlement, self._reader = batch, settlement, Reader(batch, pinned)
         self._histories: dict[date, History] = {}
+        self._meters: dict[date, list[tuple[str, int | None]]] = {}
         self._totals: list[_Totals] = []
         self.timetable = batch.timetables[settlement.registration_id]
 
@@ -98,6 +101,11 @@ class Readings:
 
     def meters_on(self, day: date) -> list[tuple[str, int | None]]:
         """Each meter's name and ID. One that has never had a reading has no ID."""
+        if day not in self._meters:
+            self._meters[day] = self._find_meters(day)
+        return self._meters[day]
+
+    def _find_meters(self, day: date) -> list[tuple[str, int | None]]:
         registration_id, enrolled = self._settlement.registration_id, self._enrolled(day)
         if self._batch.terms[enrolled[0].version_id].metered_as_whole:
             name = f"registration {registration_id} (metered as a whole)"

@@ -67,8 +67,8 @@ class Hour:
     def line(self) -> str:
         """`COLUMNS` as `COPY` reads them. The database takes 1234e-2 for 12.34, so no `Decimal` is ever made."""
         return (
-            f"{_stamp(self.beginning_at)}\t{self.cbl_wh}e-3\t{self.load_wh}e-3\t{self.loss_factor}\t"
-            f"{self.loss_deration_factor.normalize()}\t{_shared_array(tuple(self.intervals), '')}\t"
+            f"{_stamp(self.beginning_at)}\t{self.cbl_wh}e-3\t{self.load_wh}e-3\t{self.loss_factor!s}\t"
+            f"{self.loss_deration_factor.normalize()!s}\t{_shared_array(tuple(self.intervals), '')}\t"
             f"{self.relief_kwh}e-3\t{self.distributed_w}e-6\t{_shared_array(self.interval_lmps, 'e-6')}\t"
             f"{array_text(self.interval_credits, 'e-2')}\t{self.rt_credit}e-2\t"
             f"{array_text(self.interval_make_wholes, 'e-2')}\t{_cell(self.make_whole, 'e-2')}\t"
@@ -80,7 +80,7 @@ class Hour:
 
 def array_text(numbers: Sequence[int], exponent: str = "") -> str:
     # The driver's own array adapter is slow, and these hold only numbers.
-    return _array_format(len(numbers), exponent) % tuple(numbers)
+    return _array_format(len(numbers), exponent) % tuple(numbers) if numbers else "{}"
 
 
 @lru_cache(maxsize=1024)

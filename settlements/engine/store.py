@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection, Iterable
 from datetime import datetime
+from functools import cache
 from operator import attrgetter
 
 from django.db import connection
@@ -19,6 +20,7 @@ CHANGING = (
     *("status", "revision", "latest_id", "submitted_id", "confirmed_id", "findings"),
     *("round", "opens_at", "out_of_date", "submit_by_date", "admitted_late"),
 )
+_changing_of = attrgetter("id", *CHANGING)
 
 
 class NewCalculations:
@@ -27,20 +29,22 @@ class NewCalculations:
     def __init__(self, most: int, now: datetime) -> None:
         self._ids = iter(reserve_ids(Calculation, most))
         self._now = now
-        self._added: list[tuple[Calculation, Figures]] = []
+        self._added: list[tuple[int, int, Figures]] = []
+
+    def add(self, settlement: Settlement, figures: Figures) -> int:
+        self._added.append((pk := next(self._ids), settlement.pk, figures))
+        return pk
 
     def find_or_add(self, settlement: Settlement, figures: Figures, known: Iterable[Calculation | None]) -> Calculation:
         """A known calculation with the same figures, so that an unchanged result adds nothing; else a new one."""
         for calculation in known:
             if calculation and calculation.digest == figures.digest:
                 return calculation
-        values = {"id": next(self._ids), "settlement_id": settlement.pk} | dict(
+        values = {"id": self.add(settlement, figures), "settlement_id": settlement.pk} | dict(
             zip(FIGURES, _figures_of(figures), strict=True)
         )
         # By position, which is much the faster. The other fields are read from the row if they are ever wanted.
-        calculation = Calculation(*[values.get(name, DEFERRED) for name in _FIELDS])
-        self._added.append((calculation, figures))
-        return calculation
+        return Calculation(*[values.get(name, DEFERRED) for name in _FIELDS])
 
     def write(self) -> None:
         copy_rows(
@@ -48,28 +52,28 @@ class NewCalculations:
             ("id", "settlement_id", "computed_at", "trace", "meter_day_ids", "price_ids", *FIGURES, *Rates._fields),
             (
                 (
-                    calculation.pk,
-                    calculation.settlement_id,
+                    pk,
+                    settlement_id,
                     self._now,
                     *figures.working,
                     *_figures_of(figures),
                     *figures.rates[:-1],
                     json.dumps(figures.rates.lse_kw) if figures.rates.lse_kw else None,
                 )
-                for calculation, figures in self._added
+                for pk, settlement_id, figures in self._added
             ),
         )
-        lines = [f"{one.pk}\t{line}\n" for one, figures in self._added for line in figures.lines]
+        lines = [f"{pk}\t{line}\n" for pk, _, figures in self._added for line in figures.lines]
         copy_text(SettledHour, ("calculation_id", *Hour.COLUMNS), lines)
 
 
 def save_settlements(settlements: Collection[Settlement]) -> None:
     """They are locked and exist already. One statement over JSON is many times faster than `bulk_update`."""
-    table = Settlement._meta.db_table
-    rows = [{name: getattr(settlement, name) for name in ("id", *CHANGING)} for settlement in settlements]
+    table, names = Settlement._meta.db_table, ("id", *CHANGING)
+    rows = [dict(zip(names, _changing_of(settlement), strict=True)) for settlement in settlements]
     with connection.cursor() as cursor:
         cursor.execute(
             f"UPDATE {table} AS old SET {', '.join(f'{name} = new.{name}' for name in CHANGING)}"
             f" FROM json_populate_recordset(NULL::{table}, %s) AS new WHERE old.id = new.id",
-            [json.dumps(rows, default=str)],
+            [json.dumps(rows, default=cache(str))],
         )

@@ -14,6 +14,8 @@ from settlements.metering.models import Meter
 from settlements.metering.storage import MISSING, read_days
 
 ROWS_AT_ONCE = 100_000
+ROWS_IN_A_READ = 8000
+"""Few enough to stay in the processor's cache while they are unpacked."""
 
 
 def location_meters(location_ids: Iterable[int]) -> dict[int, int]:
@@ -87,7 +89,7 @@ def read_loads(meter_ids: Iterable[int | None], first_date: date, last_date: dat
     starts = np.cumsum(lengths) - lengths
     wh = np.full((len(meters) + 1, lengths.sum()), MISSING, np.int64)
     ids = np.zeros((len(meters) + 1, len(lengths)), np.int64)
-    step = max(1, ROWS_AT_ONCE // len(lengths))
+    step = max(1, ROWS_IN_A_READ // len(lengths))
     for start in range(0, len(meters), step):
         found, hours = read_days(meters[start : start + step], first_date, last_date)
         rows = np.searchsorted(meters, found["meter"].to_numpy())

@@ -63,7 +63,7 @@ class PriceBook:
         twelve = [quote for moment in moments if (quote := self.five_minute(pnode_id, moment))]
         if len(twelve) < clock.INTERVALS_PER_HOUR:
             return None
-        mean = sum(Fraction(quote.lmp) for quote in twelve) / Fraction(len(twelve))
+        mean = Fraction(sum(quote.lmp for quote in twelve)) / len(twelve)
         return Quote(round6(mean), tuple(quote.ids[0] for quote in twelve))
 
 

@@ -16,7 +16,7 @@ from settlements.engine.compute import work_out
 from settlements.engine.results import Code
 from settlements.engine.store import NewCalculations, save_settlements
 from settlements.models import Settlement
-from settlements.services.refresh import UNSUBMITTED, batches, take_result, unsubmitted_status
+from settlements.services.refresh import UNSUBMITTED, batches, note_findings, unsubmitted_status
 from settlements.services.steps import Status, locked
 
 
@@ -36,13 +36,14 @@ def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
     problems = []
     for settlement in settlements:
         result = work_out(batch, settlement)
-        take_result(settlement, result, new)
+        note_findings(settlement, result)
         settlement.revision += 1
         if result.figures:
             settlement.status = Status.CONFIRMED
-            settlement.submitted_id = settlement.confirmed_id = settlement.latest_id
+            calculation_id = new.add(settlement, result.figures)
+            settlement.latest_id = settlement.submitted_id = settlement.confirmed_id = calculation_id
         else:
-            settlement.status = unsubmitted_status(result)
+            settlement.status, settlement.latest = unsubmitted_status(result), None
             problems += [
                 Problem(f"{settlement} cannot settle. {finding.message}")
                 for finding in result.findings

@@ -39,9 +39,9 @@ class Move(NamedTuple):
 
 
 def batches(settlements: QuerySet[Settlement]) -> Iterator[list[int]]:
-    """IDs by month, and then by registration, so that a batch reads each meter once."""
-    found = settlements.values_list("date", "registration", "pk")
-    rows = sorted((month_of(day), registration_id, pk) for day, registration_id, pk in found)
+    """IDs by month, zone and registration, so that a batch reads each meter once, and the prices of few pnodes."""
+    found = settlements.values_list("date", "registration__zone", "registration", "pk")
+    rows = sorted((month_of(day), *rest) for day, *rest in found)
     for _, of_month in groupby(rows, key=lambda row: row[0]):
         ids = [row[-1] for row in of_month]
         for start in range(0, len(ids), SETTLEMENTS_PER_BATCH):
@@ -108,6 +108,10 @@ def take_result(settlement: Settlement, result: Result, new: NewCalculations) ->
     """Note what today's inputs give. The status is the caller's to change."""
     known = (settlement.confirmed, settlement.submitted, settlement.latest)
     settlement.latest = new.find_or_add(settlement, result.figures, known) if result.figures else None
+    note_findings(settlement, result)
+
+
+def note_findings(settlement: Settlement, result: Result) -> None:
     settlement.findings = [finding._asdict() for finding in result.findings]
     settlement.submit_by_date = result.submit_by_date
     settlement.out_of_date = False

@@ -123,9 +123,9 @@ def _copied(day: date, trace: dict[str, Any], history: History) -> Iterator[Flag
     """Estimates are often another day's readings, and two real days never agree to the watt-hour."""
     used = [back for back, verdict, _ in trace.get("days", ()) if verdict in USED]
     used += [back for back, _ in trace.get("nearest", ())[: trace["count"]]]
-    seen: dict[tuple[int | None, ...], date] = {}
-    for other in (day - DAY * back for back in (0, *used)):
-        loads = tuple(history.day_load_wh(other))
-        if None not in loads and seen.setdefault(loads, other) != other:
-            yield Flag(Sign.ESTIMATED, f"Every reading of {seen[loads]} equals that of the baseline day {other}.")
+    days = [day - DAY * back for back in (0, *used)]
+    loads = list(map(history.day_load_wh, days))
+    for other, day_load in zip(days, loads, strict=True):
+        if (first := days[loads.index(day_load)]) != other and None not in day_load:
+            yield Flag(Sign.ESTIMATED, f"Every reading of {first} equals that of the baseline day {other}.")
             return
