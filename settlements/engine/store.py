@@ -1,10 +1,11 @@
 """Writing a batch's calculations and settlements."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from functools import cache
 from operator import attrgetter
+from typing import Any
 
 from django.db import connection
 from django.db.models import DEFERRED
@@ -31,20 +32,26 @@ class NewCalculations:
         self._now = now
         self._added: list[tuple[int, int, Figures]] = []
 
-    def add(self, settlement: Settlement, figures: Figures) -> int:
-        self._added.append((pk := next(self._ids), settlement.pk, figures))
-        return pk
-
     def find_or_add(self, settlement: Settlement, figures: Figures, known: Iterable[Calculation | None]) -> Calculation:
         """A known calculation with the same figures, so that an unchanged result adds nothing; else a new one."""
         for calculation in known:
             if calculation and calculation.digest == figures.digest:
                 return calculation
-        values = {"id": self.add(settlement, figures), "settlement_id": settlement.pk} | dict(
+        values = {"id": self._add(settlement, figures), "settlement_id": settlement.pk} | dict(
             zip(FIGURES, _figures_of(figures), strict=True)
         )
         # By position, which is much the faster. The other fields are read from the row if they are ever wanted.
-        return Calculation(*[values.get(name, DEFERRED) for name in _FIELDS])
+        fields: Iterator[Any] = (values.get(name, DEFERRED) for name in _FIELDS)
+        return Calculation(*fields)
+
+    def latest_id(self, settlement: Settlement, figures: Figures) -> int:
+        """As `find_or_add` with the latest calculation, for a caller that needs no instance."""
+        latest = settlement.latest if settlement.latest_id else None
+        return latest.pk if latest and latest.digest == figures.digest else self._add(settlement, figures)
+
+    def _add(self, settlement: Settlement, figures: Figures) -> int:
+        self._added.append((pk := next(self._ids), settlement.pk, figures))
+        return pk
 
     def write(self) -> None:
         copy_rows(

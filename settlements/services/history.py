@@ -40,7 +40,7 @@ def _settle_batch(ids: Collection[int], now: datetime) -> list[Problem]:
         settlement.revision += 1
         if result.figures:
             settlement.status = Status.CONFIRMED
-            calculation_id = new.add(settlement, result.figures)
+            calculation_id = new.latest_id(settlement, result.figures)
             settlement.latest_id = settlement.submitted_id = settlement.confirmed_id = calculation_id
         else:
             settlement.status, settlement.latest = unsubmitted_status(result), None

@@ -41,7 +41,7 @@ class Move(NamedTuple):
 def batches(settlements: QuerySet[Settlement]) -> Iterator[list[int]]:
     """IDs by month, zone and registration, so that a batch reads each meter once, and the prices of few pnodes."""
     found = settlements.values_list("date", "registration__zone", "registration", "pk")
-    rows = sorted((month_of(day), *rest) for day, *rest in found)
+    rows = sorted((month_of(day), zone, registration_id, pk) for day, zone, registration_id, pk in found)
     for _, of_month in groupby(rows, key=lambda row: row[0]):
         ids = [row[-1] for row in of_month]
         for start in range(0, len(ids), SETTLEMENTS_PER_BATCH):

@@ -93,6 +93,27 @@ def test_a_shadow_bill_replaces_an_earlier_one_and_leaves_the_portal_alone(folde
     assert not members().exists()
 
 
+@pytest.mark.parametrize(
+    ("spoiled", "blamed"),
+    [
+        (["meter/site.csv"], "site.csv"),
+        (["meter/site.csv", "events.csv"], "events.csv"),
+        (["meter/site.csv", "positions.csv"], "site.csv"),
+    ],
+)
+def test_only_the_first_kind_at_fault_is_blamed_though_readings_load_apart(folder, spoiled, blamed):
+    faults = {
+        "events.csv": "2,TEST,2025-08-12T14:00,2025-08-12T15:00\n",
+        "meter/site.csv": "0012,2025-08-13,kWh" + ",lots" * 24 + "\n",
+        "positions.csv": "NOBODY,PECO,2025-08-12T14:00,100,\n",
+    }
+    for name in spoiled:
+        append(folder / name, faults[name])
+    with pytest.raises(Refusal) as refusal:
+        bill(folder)
+    assert {problem.file for problem in refusal.value.problems} == {blamed}
+
+
 @pytest.mark.parametrize("month", ["2025-13", "August", "2025-8", "0000-01", "2025-08-01"])
 def test_a_bad_month_is_refused(folder, out, month):
     with pytest.raises(CommandError, match="like 2025-08"):
