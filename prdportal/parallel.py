@@ -97,4 +97,4 @@ def tune_for_bulk_work() -> None:
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
     # A thread that feeds polars or the database needs the interpreter briefly but often, and should not queue for it.
-    sys.setswitchinterval(0.0002)
+    sys.setswitchinterval(0.001)
