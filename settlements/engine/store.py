@@ -1,7 +1,7 @@
 """Writing a batch's calculations and settlements."""
 
 import json
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from datetime import datetime
 from functools import cache
 from operator import attrgetter
@@ -41,7 +41,7 @@ class NewCalculations:
             zip(FIGURES, _figures_of(figures), strict=True)
         )
         # By position, which is much the faster. The other fields are read from the row if they are ever wanted.
-        fields: Iterator[Any] = (values.get(name, DEFERRED) for name in _FIELDS)
+        fields: Any = [values.get(name, DEFERRED) for name in _FIELDS]
         return Calculation(*fields)
 
     def latest_id(self, settlement: Settlement, figures: Figures) -> int:
