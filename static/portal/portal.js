@@ -21,3 +21,16 @@ function selectAll({ target }) {
 document.addEventListener("change", (event) => { selectAll(event); showWhatApplies(); });
 document.addEventListener("htmx:afterSwap", showWhatApplies);
 showWhatApplies();
+
+// A table that scrolls sideways must be reachable by keyboard.
+const scrolling = new ResizeObserver((changes) => {
+  for (const { target } of changes) {
+    if (target.scrollWidth > target.clientWidth) target.tabIndex = 0;
+    else target.removeAttribute("tabindex");
+  }
+});
+function watchScrollingTables() {
+  for (const table of document.querySelectorAll(".table-responsive, .manual table")) scrolling.observe(table);
+}
+document.addEventListener("htmx:afterSettle", watchScrollingTables);
+watchScrollingTables();

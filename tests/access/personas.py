@@ -17,6 +17,8 @@ from tests.world import undone
 
 WRITE = re.compile(r'\s*(?:INSERT INTO|UPDATE|DELETE FROM) "?(\w+)')
 BOOKKEEPING = {"django_session", "prdportal_cache", "api_token"}
+UNCOUNTED = re.compile("|".join({"SAVEPOINT", *BOOKKEEPING}))
+"""How many of these a request makes depends on the time since the last."""
 VIEWER = "-viewer"
 STRANGER = "signed-out"
 
@@ -48,8 +50,9 @@ class Persona:
             content = b"".join(response.streaming_content) if response.streaming else response.content
         client.cookies.update(cookies)
         wrote = {found[1] for sql in statements if (found := WRITE.match(sql))} - BOOKKEEPING
+        queries = sum(not UNCOUNTED.search(sql) for sql in statements)
         text = content.decode(errors="replace")
-        return Answer(response.status_code, text, response.get("Location", ""), wrote, len(statements))
+        return Answer(response.status_code, text, response.get("Location", ""), wrote, queries)
 
 
 @contextmanager

@@ -26,7 +26,8 @@ def test_an_empty_portal_starts_stops_and_keeps_its_data(start, home):
     assert (status, 'type="password"' in page, "made-up data" in page) == (200, True, False)
 
     family = portal.family()
-    listening = {c.laddr for p in still_alive(family) for c in p.net_connections() if c.status == psutil.CONN_LISTEN}
+    ours = {process.pid for process in family}
+    listening = {c.laddr for c in psutil.net_connections() if c.pid in ours and c.status == psutil.CONN_LISTEN}
     assert {f"http://{address.ip}:{address.port}" for address in listening} == {portal.url}
     assert stat.S_IMODE((home / "secret-key").stat().st_mode) == 0o600
     assert stat.S_IMODE((home / "database").stat().st_mode) == 0o700
