@@ -80,6 +80,7 @@ def _redraft(actor: Actor, run: BillingRun | None, plan: Plan | None, now: datet
     changes = {"month": (f"{run.month:%B %Y}", f"{plan.month:%B %Y}")} if run.month != plan.month else {}
     run.month, run.digest, run.deferrals = plan.month, plan.digest, plan.deferrals
     run.status, run.proposed_by, run.proposed_at = BillingRun.Status.DRAFT, None, None
+    run.issued_by = None
     run.revision += 1
     run.save()
     storing.clear(run)

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from django.conf import settings
 from django.db import transaction
+from django.db.models import QuerySet
 
 from billing import deadlines, selectors
 from billing.models import BillingRun, Pool
@@ -66,8 +67,43 @@ def issue_bill(actor: Actor, run: BillingRun, *, revision: int | None = None, no
                 raise Refusal("Issuing takes two people. Propose this bill, for another PJM user to approve.")
             if run.proposed_by == actor.user:
                 raise Refusal("You proposed this bill, so another PJM user must approve it.")
-        _require_ready(run, now)
-        _issue(actor, run, now)
+        # Kept first and apart, so that an approval outlives a crash in the longer work that follows.
+        run.issued_by = actor.user
+        run.save(update_fields=["issued_by"])
+    return _carry_out_approval(actor, run, now)
+
+
+def finish_approved_bill(*, now: datetime) -> None:
+    """Issue a bill whose approval was cut off, if its figures and its approver's rights are as they were."""
+    with transaction.atomic():
+        # A locked one is being issued at this moment.
+        if not (run := _approved().select_for_update(skip_locked=True).first()):
+            return
+    try:
+        if not (approver := operator().memberships.filter(user=run.issued_by, user__is_active=True).first()):
+            raise Refusal("Its approver no longer works for PJM.")
+        issue_bill(Actor.of(approver), run, revision=run.revision, now=now)
+    except Refusal as refusal:
+        _approved().filter(revision=run.revision).update(issued_by=None)
+        if BillingRun.objects.exclude(status=BillingRun.Status.ISSUED).filter(pk=run.pk).exists():
+            notices.send(
+                operator().pk, f"The {run} was approved, but not issued. {refusal}", run.get_absolute_url(), now
+            )
+
+
+def _approved() -> QuerySet[BillingRun]:
+    return BillingRun.objects.exclude(status=BillingRun.Status.ISSUED).exclude(issued_by=None)
+
+
+def _carry_out_approval(actor: Actor, run: BillingRun, now: datetime) -> BillingRun:
+    try:
+        with transaction.atomic():
+            run = lock_run(run, run.revision)
+            _require_ready(run, now)
+            _issue(actor, run, now)
+    except Refusal:
+        _approved().filter(revision=run.revision).update(issued_by=None)
+        raise
     return run
 
 
@@ -97,6 +133,8 @@ def _require_ready(run: BillingRun, now: datetime) -> None:
 
 def _move(actor: Actor, run: BillingRun, status: str, action: str, now: datetime, reason: str = "") -> None:
     run.status = status
+    if not run.is_issued:
+        run.issued_by = None
     run.revision += 1
     run.save()
     audit.record(actor, run, action, now, reason=reason)

@@ -7,7 +7,8 @@ from django.db import DatabaseError, connection, transaction
 
 from billing import planning, services
 from billing.models import BillingRun, Entry, Pool, Statement, StatementLine
-from prdportal.accounts.models import Notice
+from billing.services.issuing import finish_approved_bill
+from prdportal.accounts.models import Notice, Organization
 from prdportal.errors import NotAllowed, Refusal, Stale
 from prdportal.market.clock import DAY, at_ept
 from tests.billing.builders import HE15, IN_NOVEMBER, IN_OCTOBER, IN_SEPTEMBER, SEPTEMBER, lines
@@ -171,3 +172,22 @@ def test_the_database_refuses_to_bill_anything_twice(market, draft, monkeypatch)
         "UPDATE billing_billingrun SET month = '2025-07-01' WHERE issued_at IS NULL",
         ISSUE,
     )
+
+
+@pytest.mark.parametrize("meanwhile", ["nothing", "sent back", "figures change", "approver leaves"])
+def test_an_approval_that_was_cut_off_is_carried_out_only_if_it_still_stands(market, monkeypatch, meanwhile):
+    market.usual()
+    run = services.propose_bill(market.pjm, market.draft(), now=IN_SEPTEMBER)
+    with monkeypatch.context() as patch:
+        patch.setattr("billing.services.issuing._tell_members", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            services.issue_bill(market.approver, run, now=IN_SEPTEMBER)
+    if meanwhile == "sent back":
+        services.send_back(market.pjm, run, reason="Wait.", now=IN_SEPTEMBER)
+    elif meanwhile == "figures change":
+        Organization.objects.filter(code="CSPA").update(name="Renamed")
+    elif meanwhile == "approver leaves":
+        market.approver.user.memberships.all().delete()
+    finish_approved_bill(now=IN_SEPTEMBER)
+    run.refresh_from_db()
+    assert (run.is_issued, run.issued_by) == ((True, market.approver.user) if meanwhile == "nothing" else (False, None))

@@ -128,7 +128,7 @@ def test_a_kill_loses_nothing_and_the_work_is_then_done_once(work, cluster, tmp_
 
         with holding_up_writes(AuditEntry):
             machines.start_web()
-            machines.start_worker("worker", concurrency=2)
+            machines.start_worker("worker", concurrency=3)
             machines.start_beat("tests.faults.hurried")
             approval = browser.submit(approve)
             machines.wait_until(
@@ -148,12 +148,13 @@ def test_a_kill_loses_nothing_and_the_work_is_then_done_once(work, cluster, tmp_
 
         if victim == "workers":
             machines.start_web()
-            machines.start_worker("worker", concurrency=2)
+            machines.start_worker("worker", concurrency=3)
         else:
             machines.send(signal.SIGCONT, "worker")
-        # The approver was shown an error, and no bill goes out on an approval that failed.
-        assert [approve().status_code, approve().ok] == [200, False]
-        machines.wait_until(lambda: all(work.state()[name] != UNTOUCHED[name] for name in ("upload", "settlements")))
+        machines.wait_until(
+            lambda: all(work.state()[name] != UNTOUCHED[name] for name in ("upload", "settlements", "bill"))
+        )
+        assert not approve().ok
         assert work.state() == DONE_ONCE
     assert lines(work.bill) == {"CSPA 2246 08": "120.00", "LSEA 1246 08": "30.00", "LSEB 1246 08": "90.00"}
     assert list(verify_bill(work.bill)) == []
