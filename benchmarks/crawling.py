@@ -13,10 +13,10 @@ NOT_FOLLOWED = ("/admin/", "/account/", "/static/", "/api/schema/")
 
 
 def kind_of(url: str) -> str:
-    """A route, and the names in its query: pages of one kind differ only in their record."""
+    """A route as it opens, filtered or sorted. Pages of one kind differ only in their record."""
     parts = urlsplit(url)
-    names = sorted(parse_qs(parts.query))
-    return resolve(parts.path).view_name + (f"?{'&'.join(names)}" if names else "")
+    names = parse_qs(parts.query).keys() - {"page"}
+    return resolve(parts.path).view_name + ("?sorted" if "sort" in names else "?filtered" if names else "")
 
 
 def crawl(fetch: Callable[[str], str], *, of_each_kind: int) -> Iterator[str]:

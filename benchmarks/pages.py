@@ -23,7 +23,8 @@ from prdportal.accounts.models import Membership
 
 ROLES = ("PJM", "CSPA", "EPECO", "LSEA", "LSEB")
 SEARCHES = ("/search/?q=H00000123", "/search/?q=home+4242", "/registrations/?q=site+77")
-SAMPLES = 20
+FIRST_SAMPLES, SAMPLES = 4, 20
+CLEARLY_QUICK_SECONDS = 0.15
 USERS, CROWD_SECONDS = 50, 60
 PATIENCE_SECONDS = 120
 
@@ -75,14 +76,17 @@ def percentile_95(seconds: list[float]) -> float:
 
 
 def page_times(visitors: list[Visitor]) -> dict[tuple[str, str], float]:
-    """By role and kind of page, the 95th percentile in seconds."""
+    """By role and kind of page, the 95th percentile in seconds. For a clearly quick one, the slowest of a few."""
     found = {}
     for visitor in visitors:
         by_kind = defaultdict(list)
         for url in visitor.pages:
             by_kind[kind_of(url)].append(url)
         for kind, urls in by_kind.items():
-            found[visitor.code, kind] = percentile_95([_timed(visitor, urls[n % len(urls)]) for n in range(SAMPLES)])
+            seconds = [_timed(visitor, urls[n % len(urls)]) for n in range(FIRST_SAMPLES)]
+            if max(seconds) > CLEARLY_QUICK_SECONDS:
+                seconds += [_timed(visitor, urls[n % len(urls)]) for n in range(FIRST_SAMPLES, SAMPLES)]
+            found[visitor.code, kind] = percentile_95(seconds)
     return found
 
 

@@ -1,4 +1,4 @@
-"""The portal's Celery app, for a beat that sweeps uploads, settlements and approvals every second and sends nothing else."""
+"""The portal's Celery app, for a beat that sweeps uploads, settlements and approvals every second, and no more."""
 
 from celery.signals import beat_init
 
