@@ -1,3 +1,4 @@
+import gc
 import os
 from unittest.mock import patch
 
@@ -66,3 +67,9 @@ def other_lse(db):
 @pytest.fixture
 def edc(db):
     return staff(member("EDCA", "EDC", customer_id=301, zones=["PECO"]))
+
+
+def pytest_collection_finish():
+    """The collector would otherwise walk every imported module again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)

@@ -27,7 +27,7 @@ def test_every_page_has_a_call_that_stands_for_it():
     assert edited == {model for model, screen in admin.site._registry.items() if isinstance(screen, EditableAdmin)}
 
 
-def test_nothing_that_a_program_may_rely_on_is_taken_away(request):
+def test_nothing_that_a_program_may_rely_on_is_taken_away():
     """To record additions, delete released.txt and run this test: the diff must only add lines."""
     now = promises(whole_schema())
     if not RELEASED.exists():
