@@ -4,7 +4,7 @@ from django.db.models import QuerySet
 from django.http import Http404
 
 from prdportal.api import inputs
-from prdportal.api.endpoints import Download, Read, Rows, Step, Write, history
+from prdportal.api.endpoints import Download, HistoryEntry, Read, Rows, Step, Write
 from prdportal.api.outputs import figures
 from prdportal.api.resources import Resource
 from prdportal.errors import Problem
@@ -33,7 +33,6 @@ class Registrations(Resource, path="registrations"):
     serializer = RegistrationOut
     list = Rows()
     locations = Rows(records.RegistrationLocations, EnrolmentOut, summary="Its locations, by run of days")
-    history = history()
     add_locations_file = Step(steps.LocationFileStep, summary="Add a spreadsheet of locations to the draft")
     discard = Step(actions.Discard)
     withdraw = Step(actions.Withdraw)
@@ -47,6 +46,11 @@ class Registrations(Resource, path="registrations"):
         if self.record.status != Registration.Status.DRAFT:
             accept_overdue(KIND, [self.record.pk], now=self.now)
         return self.select().get(pk=self.record.pk)
+
+    @Rows(serializer=HistoryEntry)
+    def history(self) -> Any:
+        """The audit trail"""
+        return selectors.history(self.actor, self.record, selectors.days_seen(self.actor, self.record))
 
     @Rows(serializer=VersionSerializer)
     def versions(self) -> Any:

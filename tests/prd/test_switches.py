@@ -12,6 +12,7 @@ from registrations.prd.services.switches import cancel_switch, decide_switches, 
 from registrations.services import drafts, submission
 from settlements.metering.selectors import meter_days
 from settlements.services.submission import submit
+from tests.api.callers import Caller
 from tests.people import member, signed_in, staff
 from tests.prd.builders import customer, prd_registration, switch
 from tests.registrations.builders import MONDAY, submitted_registration
@@ -124,6 +125,7 @@ def test_each_lse_sees_only_its_own_side_of_the_date(market, csp, rival, edc, ls
     days = {actor: registration_selectors.days_seen(actor, registration) for actor in (lse, other_lse)}
     assert (days[lse].last, days[other_lse].first) == (date(2025, 8, 15), D16)
     assert [registration_selectors.history(actor, registration, span).count() for actor, span in days.items()] == [1, 0]
+    assert [len(Caller(actor).rows(f"registrations/{registration.pk}/history/")) for actor in days] == [1, 0]
     decide_switches(csp, Decision.objects.all(), stays=False, now=aug(5))
     assert (seen(other_lse), registration_selectors.registrations(other_lse).count()) == ([], 0)
 
