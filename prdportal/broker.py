@@ -6,7 +6,8 @@ from queue import Empty
 from typing import Any
 
 from kombu.transport import sqlalchemy as kombu_sql
-from sqlalchemy import delete, select
+from sqlalchemy import delete, func, select
+from sqlalchemy.exc import IntegrityError
 
 
 class Channel(kombu_sql.Channel):
@@ -15,6 +16,24 @@ class Channel(kombu_sql.Channel):
         # Fail while connecting, where Celery waits before it tries again, and not later, where it spins.
         with self.session as session:
             session.connection()
+
+    def _open(self) -> Any:
+        """Processes that start together take turns to make the tables."""
+        if self.connection.client.hostname not in self._engines:
+            engine = self._engine_from_config()
+            with engine.begin() as database:
+                database.execute(select(func.pg_advisory_xact_lock(func.hashtext("broker tables"))))
+                kombu_sql.metadata.create_all(database)
+            engine.dispose()
+        return super()._open()
+
+    def _get_or_create(self, queue: str) -> Any:
+        try:
+            return super()._get_or_create(queue)
+        except IntegrityError:
+            # Another process has just made it.
+            self.session.rollback()
+            return super()._get_or_create(queue)
 
     def _get(self, queue: str, timeout: float | None = None) -> Any:
         """Delete the message as it is taken. kombu only hides it, and its table would grow for ever."""

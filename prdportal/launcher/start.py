@@ -120,7 +120,7 @@ def _prepare(home: Path, *, demo: bool, folder: Path | None) -> list[str]:
 
 
 def _declare_queue() -> None:
-    """Once, here: the database broker makes its tables on first use, and the children would race to do it."""
+    """Here, so that a broker that cannot be reached stops the start with one clear message."""
     try:
         with app.connection_for_write() as broker:
             broker.ensure_connection(max_retries=0)

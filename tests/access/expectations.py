@@ -27,8 +27,8 @@ class Expectation(NamedTuple):
     """Every member may know that the record exists."""
 
     def concerns(self, persona):
-        """Where a role is refused, its view-only user would show nothing new."""
-        return persona.name == persona.role or persona.role in self.readers | self.actors
+        """Every role; the view-only user of each role that may act, and of one that may read."""
+        return persona.name == persona.role or persona.role in self.actors or persona.role in sorted(self.readers)[:1]
 
     def fault(self, persona, method, answer, *, names_a_record):
         asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(

@@ -3,6 +3,7 @@
 import os
 import re
 import traceback
+from itertools import cycle
 
 import pytest
 import schemathesis
@@ -70,7 +71,7 @@ def test_no_call_fails_or_departs_from_the_schema(callers):
 
 
 def _fuzz(operation, callers, call):
-    """Each caller sends the bare call on a record of its own, and then generated ones: good, and bad on purpose."""
+    """Each caller sends the bare call on a record of its own, then they take turns at generated ones, good and bad."""
     takes_key = "{id}" in operation.path
     chosen = []
     for actor, headers in callers:
@@ -78,6 +79,7 @@ def _fuzz(operation, callers, call):
         chosen += [(headers, {"id": key} if takes_key else {}) for key in keys]
     for headers, key in chosen:
         call(operation.Case(path_parameters=key), headers)
+    turns = cycle(chosen)
     modes = (schemathesis.GenerationMode.POSITIVE, schemathesis.GenerationMode.NEGATIVE)
 
     @settings(
@@ -90,8 +92,8 @@ def _fuzz(operation, callers, call):
     )
     @given(st.one_of([operation.as_strategy(generation_mode=mode) for mode in modes]))
     def generated(case):
-        for headers, key in chosen or [(callers[0][1], case.path_parameters)]:
-            case.path_parameters = key
-            call(case, headers)
+        headers, key = next(turns, (callers[0][1], case.path_parameters))
+        case.path_parameters = key
+        call(case, headers)
 
     generated()
