@@ -28,8 +28,8 @@ class RegistrationFilter(FilterSet):
     edc = _member_filter("edc", "EDC", Role.EDC)
     zone = django_filters.ModelChoiceFilter(queryset=whole_zones(), label="Zone")
     on = django_filters.DateFilter(label="In force on", method="in_force_on", widget=DateInput())
-    ends_from = date_filter("last_date", "gte", "Ends from")
-    ends_by = date_filter("last_date", "lte", "Ends by")
+    ends_from = date_filter("shown_dates__1", "gte", "Ends from")
+    ends_by = date_filter("shown_dates__1", "lte", "Ends by")
 
     def search(self, found: QuerySet[Registration], name: str, text: str) -> QuerySet[Registration]:
         return selectors.matching(self.actor, found, text)

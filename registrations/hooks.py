@@ -46,6 +46,9 @@ AFTER_ENROLLING: list[Callable[[Collection[int], datetime], None]] = []
 # Each is told that a provider has let these locations go, from that day on.
 AFTER_LETTING_GO: list[Callable[[Registration, Collection[int], date], None]] = []
 
+# Each is told that a registration is terminated, and its first day out.
+AFTER_TERMINATING: list[Callable[[Registration, date], None]] = []
+
 # Each is told, inside the transaction, the first and last days on which a PRD commitment changed.
 AFTER_COMMITMENT_CHANGE: list[Callable[[date, date], object]] = []
 

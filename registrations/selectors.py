@@ -3,7 +3,8 @@
 from datetime import date
 from typing import Any
 
-from django.db.models import Case, Exists, F, Func, OuterRef, Q, QuerySet, Subquery, When
+from django.contrib.postgres.fields import ArrayField
+from django.db.models import Case, DateField, Exists, F, Func, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
 
 from prdportal.accounts import audit
@@ -17,6 +18,10 @@ from registrations.spans import NO_END, Span
 LONGEST_ID = 18
 DRAFT = Version.Status.DRAFT
 UNSETTLED = (DRAFT, Version.Status.PENDING, Version.Status.DISPUTED, Version.Status.DENIED)
+FIRST_AND_LAST = (
+    "ARRAY[MIN(lower(%(expressions)s)),"
+    " CASE WHEN NOT bool_or(upper_inf(%(expressions)s)) THEN MAX(upper(%(expressions)s)) - 1 END]"
+)
 
 
 def sees_whole(actor: Actor, registration: Registration) -> bool:
@@ -45,6 +50,17 @@ def with_change_status(actor: Actor) -> QuerySet[Any]:
     newer = versions(actor).filter(amends=OuterRef("current")).order_by("-number")
     status = newer.annotate(unsettled=Case(When(status__in=UNSETTLED, then=F("status")))).values("unsettled")
     return registrations(actor).annotate(change_status=Subquery(status[:1]))
+
+
+def with_shown_dates(actor: Actor, found: QuerySet[Any]) -> QuerySet[Any]:
+    """`shown_dates` is the first and last of `days_seen`. As a pair, they take one pass over an LSE's enrolments."""
+    pair = ArrayField(DateField())
+    dates: Any = Func("first_date", "last_date", template="ARRAY[%(expressions)s]", output_field=pair)
+    if not actor.is_pjm:
+        served = Enrolment.objects.filter(registration=OuterRef("pk"), lse=actor.organization_id, confirmed=True)
+        ends = Func("dates", template=FIRST_AND_LAST, output_field=pair)
+        dates = Case(When(actor.party_to("provider", "edc"), then=dates), default=Subquery(served.values(ends=ends)))
+    return found.annotate(shown_dates=dates)
 
 
 def enrolments(actor: Actor) -> QuerySet[Enrolment]:

@@ -14,8 +14,8 @@ class RegistrationTable(tables.Table):
     provider = tables.Column(accessor="provider__code", verbose_name="Provider")
     edc = tables.Column(accessor="edc__code", verbose_name="EDC")
     zone = tables.Column(accessor="zone_id", verbose_name="Zone", order_by="zone")
-    first_date = DayColumn(verbose_name="In force from")
-    last_date = DayColumn(verbose_name="To")
+    first_date = DayColumn(accessor="shown_dates__0", verbose_name="In force from")
+    last_date = DayColumn(accessor="shown_dates__1", verbose_name="To")
 
     def render_change(self, value: str) -> str:
         return badge(self.value_change(value))

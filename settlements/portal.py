@@ -19,7 +19,7 @@ from settlements.metering.services import AFTER_METER_CHANGE
 from settlements.models import Bid, Event
 from settlements.prices.services import AFTER_PRICE_CHANGE
 from settlements.selectors import Status
-from settlements.services import changes, derations, events, submission
+from settlements.services import changes, derations, events, steps, submission
 
 URGENT_WITHIN = DAY * 7
 ROWS_IN_A_PANEL = 10
@@ -43,6 +43,7 @@ AFTER_METER_CHANGE.append(changes.after_meter_change)
 AFTER_PRICE_CHANGE.append(changes.after_price_change)
 AFTER_PARAMETER_CHANGE.append(changes.after_parameter_change)
 AFTER_ENROLMENT_CHANGE.append(events.after_enrolment_change)
+AFTER_ENROLMENT_CHANGE.append(steps.follow_suppliers)
 
 
 @todo_source

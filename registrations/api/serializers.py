@@ -8,9 +8,21 @@ from registrations import selectors, terms
 from registrations.filings import FIGURES
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, Statement, Version
 
+
+class _ShownDate(serializers.DateField):
+    def __init__(self, index: int, help_text: str) -> None:
+        super().__init__(source="shown_dates", allow_null=True, help_text=help_text)
+        self.index = index
+
+    def get_attribute(self, instance: Any) -> Any:
+        return instance.shown_dates[self.index]
+
+
 RegistrationOut = record(
     Registration,
-    "id provider program edc zone status first_date last_date revision created_at",
+    "id provider program edc zone status revision created_at",
+    first_date=_ShownDate(0, "Its first day in force. For an LSE, the first on which it serves a customer."),
+    last_date=_ShownDate(1, "Its last day in force. For an LSE, the last on which it serves a customer."),
     name=serializers.CharField(source="shown_name"),
     change_status=field_for(str | None, help_text="That of an amendment that is newer than the confirmed version."),
 )

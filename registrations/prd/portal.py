@@ -18,7 +18,7 @@ from registrations.prd import selectors
 from registrations.prd.arithmetic.values import SUMMER_NEEDS, WINTER_NEEDS
 from registrations.prd.models import Transfer
 from registrations.prd.review_kinds import PlanReviews
-from registrations.prd.services import exclusivity, following, obligations, tallies, winter
+from registrations.prd.services import exclusivity, following, obligations, restoring, tallies, winter
 from registrations.prd.shortfalls import DAYS_AHEAD, shortfalls
 from registrations.prd.uploads.commitments import Commitments, OfferList, Transfers
 from registrations.prd.uploads.obligations import Obligations
@@ -42,6 +42,8 @@ hooks.BEFORE_HISTORY.append(following.end_leavers)
 hooks.AFTER_ENROLLING.append(following.after_enrolling)
 hooks.AFTER_ENROLMENT_CHANGE.append(tallies.retally)
 hooks.AFTER_LETTING_GO.append(exclusivity.let_go)
+hooks.AFTER_LETTING_GO.append(restoring.after_letting_go)
+hooks.AFTER_TERMINATING.append(restoring.after_terminating)
 hooks.EXCLUSIVITY_CHECKS.append(exclusivity.check_registrations)
 hooks.SUBMISSION_CHECKS.append(winter.check_registrations)
 hooks.PANELS.append(registration_panel)

@@ -43,6 +43,54 @@ def open_reviews(kind: str, asks: Iterable[Ask], *, now: datetime) -> list[Revie
     A provider does not review itself, and an organization with two roles is asked once. So a
     subject may get no review at all, and then the caller confirms it.
     """
+    reviews = Review.objects.bulk_create(_reviews_for(kind, asks, now), batch_size=2000)
+    _tell_reviewers(reviews, now)
+    return reviews
+
+
+def change_reviewers(kind: str, asks: Sequence[Ask], *, now: datetime) -> None:
+    """Make these the reviewers of rounds that are under way. The caller has called `accept_overdue`.
+
+    Answers stand, a newcomer gets a whole window, and whoever is no longer asked need not answer.
+    """
+    wanted = {_key(review): review for review in _reviews_for(kind, asks, now)}
+    rounds = {ask.subject_id: ask.round for ask in asks}
+    of_subjects = Review.objects.filter(kind=kind, subject_id__in=rounds).exclude(status=Status.CANCELLED)
+    standing = {_key(review): review for review in of_subjects if review.round == rounds[review.subject_id]}
+    dropped = [review for key, review in standing.items() if key not in wanted and review.status == Status.OPEN]
+    added = [review for key, review in wanted.items() if key not in standing]
+    if not (dropped or added):
+        return
+    Review.objects.filter(pk__in=[review.pk for review in dropped]).update(status=Status.CANCELLED, decided_at=now)
+    # One who was dropped earlier in the round has its review opened again.
+    Review.objects.bulk_create(
+        added,
+        batch_size=2000,
+        update_conflicts=True,
+        unique_fields=["kind", "subject_id", "round", "reviewer"],
+        update_fields=["status", "opened_at", "business_days", "deadline_at", "reminded_days_left", "decided_at"],
+    )
+    _tell_reviewers(added, now)
+    subjects = KINDS[kind].lock({review.subject_id for review in dropped + added})
+    audit.record_all(
+        audit.entry(
+            SYSTEM,
+            subjects[review.subject_id],
+            f"{action} {review.reviewer.code}",
+            now,
+            audience=(review.provider_id, review.reviewer_id),
+        )
+        for action, reviews in (("No longer asks", dropped), ("Now asks", added))
+        for review in Review.objects.filter(pk__in=[one.pk for one in reviews]).select_related("reviewer")
+    )
+    _advance(SYSTEM, KINDS[kind], subjects, dropped, now)
+
+
+def _key(review: Review) -> tuple[int, int]:
+    return review.subject_id, review.reviewer_id
+
+
+def _reviews_for(kind: str, asks: Iterable[Ask], now: datetime) -> list[Review]:
     calendar, parameters = business_calendar(), parameter_book()
     wanted: dict[tuple[int, int, int], Review] = {}
     for ask in asks:
@@ -55,9 +103,7 @@ def open_reviews(kind: str, asks: Iterable[Ask], *, now: datetime) -> list[Revie
             if ask.timed:
                 days = review.business_days = parameters.value("review_business_days", ask.zone, operating_day(now))
                 review.deadline_at = calendar.deadline(now, days)
-    reviews = Review.objects.bulk_create(list(wanted.values()), batch_size=2000)
-    _tell_reviewers(reviews, now)
-    return reviews
+    return list(wanted.values())
 
 
 @transaction.atomic
@@ -157,6 +203,10 @@ def _follow_through(
         )
         for review in decided
     )
+    _advance(actor, kind, subjects, decided, now)
+
+
+def _advance(actor: Actor, kind: ReviewKind, subjects: dict[int, Any], decided: list[Review], now: datetime) -> None:
     rounds: dict[tuple[int, int], list[Review]] = {(review.subject_id, review.round): [] for review in decided}
     for review in Review.objects.filter(kind=kind.name, subject_id__in=subjects).order_by("pk"):
         rounds.get((review.subject_id, review.round), []).append(review)

@@ -65,6 +65,8 @@ def terminate(
     ending = registration.enrolments.filter(dates__overlap=(last_date + DAY, None))
     told = {registration.edc_id, *ending.values_list("lse", flat=True).distinct()} - {registration.provider_id}
     enrolments.end_before(registration.enrolments.all(), last_date + DAY)
+    for react in hooks.AFTER_TERMINATING:
+        react(registration, last_date + DAY)
     enrolments.refresh_dates([registration.pk])
     registration.refresh_from_db()
     registration.status = Status.TERMINATED

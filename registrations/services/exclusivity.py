@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from django.db import connection
 
-from prdportal.accounts.actors import Actor
+from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.bulk import copy_rows, reserve_ids
 from prdportal.errors import Problem
 from prdportal.market.clock import DAY
@@ -110,6 +110,13 @@ def clashes(actor: Actor, claims: Sequence[Claim]) -> Iterator[Problem]:
                 )
                 break
         held.append(Holding(claim.span, registration.program, registration.pk, True, row=claim.listing.row))
+
+
+def taken_days(claim: Claim) -> list[Span]:
+    """Those of its days on which a registration, its own too, has or holds the location."""
+    sharing = _Sharing()
+    held = _holdings(SYSTEM, [claim])[claim.account]
+    return [span for holding in held if (span := sharing.forbidden_days(claim, holding))]
 
 
 def _holdings(actor: Actor, claims: Sequence[Claim]) -> defaultdict[Account, list[Holding]]:

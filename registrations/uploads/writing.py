@@ -43,8 +43,8 @@ def stored_filings(actor: Actor, registrations: QuerySet[Registration]) -> Itera
 def export_rows(actor: Actor, registrations: QuerySet[Registration]) -> Iterator[Sequence[Any]]:
     names, codes = [*(column.name for column in columns.ALL), *STATE_COLUMNS], dict(members().values_list("pk", "code"))
     yield names
-    for filing in stored_filings(actor, registrations):
-        registration = filing.registration
+    for filing in stored_filings(actor, selectors.with_shown_dates(actor, registrations)):
+        registration: Any = filing.registration
         values = {name: getattr(filing.version, field) for name, field in columns.TERM_FIELDS.items()} | {
             "registration_id": registration.pk,
             "program": registration.program,
@@ -52,8 +52,8 @@ def export_rows(actor: Actor, registrations: QuerySet[Registration]) -> Iterator
             "edc": codes[registration.edc_id],
             "zone": registration.zone_id,
             "status": registration.get_status_display(),
-            "in_force_from": registration.first_date,
-            "in_force_to": registration.last_date,
+            "in_force_from": registration.shown_dates[0],
+            "in_force_to": registration.shown_dates[1],
         }
         for listing in filing.listings or [Listing("", "", None)]:
             values |= {name: getattr(listing, name) for name in ("account", "customer_name", *FIGURES)}

@@ -41,7 +41,8 @@ class RegistrationList(ListPage):
     empty_text = "No registrations yet. A provider starts one with the form, or uploads a spreadsheet of them."
 
     def select(self) -> QuerySet[Registration]:
-        return selectors.with_change_status(self.actor).select_related("provider", "edc").order_by("-pk")
+        found = selectors.with_shown_dates(self.actor, selectors.with_change_status(self.actor))
+        return found.select_related("provider", "edc").order_by("-pk")
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if file_format := request.GET.get("export"):

@@ -13,7 +13,7 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import AuditEntry
 from prdportal.wording import counted
 from registrations.lookups import among
-from registrations.reviews.services import Ask, cancel_reviews, open_reviews
+from registrations.reviews.services import Ask, accept_overdue, cancel_reviews, change_reviewers, open_reviews
 from settlements.engine.store import save_settlements
 from settlements.models import Settlement
 
@@ -72,6 +72,15 @@ def send_to_review(settlements: Sequence[Settlement], log: Log) -> None:
     for settlement in settlements:
         if settlement.pk not in asked:
             confirm(settlement, log, "Confirmed: the provider is its own EDC and LSE")
+
+
+def follow_suppliers(registration_ids: Collection[int], now: datetime) -> None:
+    """A back-dated switch changes which LSE served a location on the day of a settlement that is in review."""
+    pending = Settlement.objects.filter(among("registration", registration_ids), status=Status.PENDING)
+    if ids := list(pending.values_list("pk", flat=True)):
+        accept_overdue(REVIEW_KIND, ids, now=now)
+        still_pending = list(pending.filter(among("pk", ids)).select_related("registration"))
+        change_reviewers(REVIEW_KIND, list(_asks(still_pending)), now=now)
 
 
 def confirm(settlement: Settlement, log: Log, action: str, at: datetime | None = None) -> None:

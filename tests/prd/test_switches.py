@@ -1,3 +1,4 @@
+import csv
 from datetime import date
 
 import pytest
@@ -9,15 +10,18 @@ from registrations.models import Enrolment
 from registrations.prd import selectors
 from registrations.prd.models import Decision, Switch
 from registrations.prd.services.switches import cancel_switch, decide_switches, record_switch
-from registrations.services import drafts, submission
+from registrations.reviews.selectors import queue
+from registrations.reviews.timer import accept_all_overdue
+from registrations.services import changes, drafts, submission
+from registrations.spans import Span
 from settlements.metering.selectors import meter_days
 from settlements.services.submission import submit
 from tests.api.callers import Caller
 from tests.people import member, signed_in, staff
-from tests.prd.builders import customer, prd_registration, switch
+from tests.prd.builders import JUNE, customer, prd_registration, switch
 from tests.registrations.builders import MONDAY, submitted_registration
 from tests.registrations.steps import accept, aug
-from tests.settlements.builders import NEXT_MORNING, reread, worked_example
+from tests.settlements.builders import NEXT_MORNING, answer, reread, worked_example
 
 D16, D20 = date(2025, 8, 16), date(2025, 8, 20)
 
@@ -140,3 +144,110 @@ def test_readings_and_settlements_follow_the_switch(pjm, csp, edc, lse, other_ls
     old, new, provider = (signed_in(actor).get(settlement.get_absolute_url()) for actor in (lse, other_lse, csp))
     assert (old.status_code, new.status_code) == (404, 200)
     assert ("490.000" in provider.text, "490.000" in new.text, "390.000" in new.text) == (True, False, False)
+
+
+def test_lists_give_an_lse_only_the_days_that_it_serves(market, csp, edc, lse, other_lse):
+    prd_registration(csp, edc, [customer(1, lse)])
+    switch(edc, [1], other_lse)
+    expected = {csp: ("2025-06-01", None), lse: ("2025-06-01", "2025-08-15"), other_lse: ("2025-08-16", None)}
+    for actor, (first, last) in expected.items():
+        client, caller = signed_in(actor), Caller(actor)
+        (row,) = caller.rows("registrations/")
+        assert (row["first_date"], row["last_date"]) == (first, last)
+        assert len(caller.rows("registrations/?ends_by=2025-08-15")) == bool(last)
+        page = client.get("/registrations/?sort=-last_date").text
+        assert {day for day in ("2025-06-01", "2025-08-15", "2025-08-16") if day in page} == {first, last} - {None}
+        export = b"".join(client.get("/registrations/?export=csv").streaming_content).decode()
+        assert list(csv.reader(export.splitlines()))[1][-2:] == [first, last or ""]
+
+
+def cancel(edc, day=D16, now=None):
+    return cancel_switch(edc, Switch.objects.current().get(effective_date=day), reason="Slammed.", now=now or aug(25))
+
+
+def last_days_to_review(*reviewers):
+    return [[review.last_date for review in queue(reviewer)] for reviewer in reviewers]
+
+
+def test_a_pending_settlement_is_reviewed_by_whoever_served_the_customer_that_day(pjm, csp, edc, lse, other_lse):
+    """Ten business days from 13, 14 and 15 August are the 27th, 28th and 29th."""
+    settlement = worked_example(pjm, csp, edc, lse, accounts=["1"])
+    submit(csp, [settlement], now=NEXT_MORNING)
+    switch(edc, [1], other_lse, date(2025, 8, 13), now=aug(14))
+    assert last_days_to_review(edc, lse, other_lse) == [[date(2025, 8, 27)], [date(2025, 8, 27)], []]
+    switch(edc, [1], other_lse, date(2025, 8, 12), now=aug(14))
+    assert last_days_to_review(edc, lse, other_lse) == [[date(2025, 8, 27)], [], [date(2025, 8, 28)]]
+    answer(edc, now=aug(14))
+    cancel(edc, date(2025, 8, 12), aug(15))
+    assert last_days_to_review(edc, lse, other_lse) == [[], [date(2025, 8, 29)], []]
+    accept_all_overdue(now=aug(29))
+    assert reread(settlement).status == "PENDING"
+    accept_all_overdue(now=aug(30))
+    assert reread(settlement).confirmed.credit == 84
+
+
+def test_a_settlement_is_confirmed_when_a_switch_leaves_nobody_to_ask(pjm, edc, lse, other_lse):
+    """A provider does not review itself."""
+    settlement = worked_example(pjm, other_lse, edc, lse, accounts=["1"])
+    submit(other_lse, [settlement], now=NEXT_MORNING)
+    answer(edc)
+    switch(edc, [1], other_lse, date(2025, 8, 1), now=aug(14))
+    assert (reread(settlement).status, queue(lse).count()) == ("CONFIRMED", 0)
+
+
+def leave(provider, edc, new_lse, day=D16):
+    switch(edc, [1], new_lse, day)
+    decide_switches(provider, Decision.objects.filter(effective_date=day), stays=False, now=MONDAY)
+
+
+def test_cancelling_a_switch_restores_the_enrolment_that_it_ended(example, edc, lse, other_lse, third):
+    def registered_mw():
+        (stretches,) = selectors.positions(lse, Span(D20, D20)).values()
+        return stretches[0].registered_mw
+
+    leave(lse, edc, other_lse)
+    switch(edc, [1], third)
+    assert registered_mw() == 9
+    assert cancel(edc) == [f"The customer is back in registration {example.pk} from 2025-08-16 on."]
+    assert (served(), registered_mw()) == ([("LSEA", "06-01", None)], 10)
+    assert "is back in" in Notice.objects.filter(organization=lse.organization).latest("pk").text
+
+
+@pytest.mark.parametrize(("start", "last", "words"), [(D20, "08-19", "out after that"), (D16, "08-15", "stays out of")])
+def test_days_that_another_registration_has_taken_stay_with_it(example, csp, edc, lse, other_lse, start, last, words):
+    leave(lse, edc, other_lse)
+    prd_registration(csp, edc, [customer(1, lse)], start=start)
+    assert words in cancel(edc)[0]
+    assert served() == [("LSEA", "06-01", last), ("LSEA", f"{start:%m-%d}", None)]
+
+
+def test_a_restored_enrolment_ends_with_a_registration_that_was_terminated_meanwhile(example, edc, lse, other_lse):
+    leave(lse, edc, other_lse)
+    changes.terminate(lse, example, last_date=D20, now=aug(5))
+    cancel(edc)
+    assert served() == [("LSEA", "06-01", "08-20")]
+
+
+@pytest.mark.parametrize(("days", "between"), [((D16, D20), "08-19"), ((D20, D16), "08-15")])
+def test_a_customer_that_left_twice_is_back_when_both_are_cancelled(
+    market, csp, edc, lse, other_lse, third, days, between
+):
+    prd_registration(csp, edc, [customer(1, lse)], start=JUNE, end=date(2025, 9, 30))
+    leave(csp, edc, third, D20)
+    leave(csp, edc, other_lse, D16)
+    cancel(edc, days[0])
+    assert served() == [("LSEA", "06-01", between)]
+    cancel(edc, days[1])
+    assert served() == [("LSEA", "06-01", "09-30")]
+
+
+@pytest.mark.parametrize("confirmed_first", [True, False])
+def test_an_amendment_keeps_a_restored_customer(example, edc, lse, other_lse, confirmed_first):
+    leave(lse, edc, other_lse)
+    drafts.revise(lse, example, now=aug(5))
+    drafts.save_locations(lse, example, [customer(11, lse)], now=aug(5))
+    submission.submit(lse, example, now=aug(5))
+    steps = [lambda: accept(edc, now=aug(6)), lambda: cancel(edc, now=aug(6))]
+    for step in steps if confirmed_first else reversed(steps):
+        step()
+    assert served() == [("LSEA", "06-01", "08-06"), ("LSEA", "08-07", None)]

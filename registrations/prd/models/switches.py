@@ -53,6 +53,9 @@ class Decision(models.Model):
     old_lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="old LSE")
     stays = models.BooleanField(null=True, blank=True)
     decided_at = models.DateTimeField(null=True, blank=True)
+    forgone_last_date = models.DateField(
+        null=True, blank=True, help_text="The last of the days that ending it took, which cancelling gives back."
+    )
 
     provider = models.ForeignKey(Organization, models.PROTECT, related_name="+")
     edc = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="EDC")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from registrations.models import Enrolment, Location, Registration
 from registrations.prd.arithmetic.scenarios import KEEP
 from registrations.prd.models import Choice, Decision, Switch
 from registrations.prd.selectors import decisions_about
-from registrations.prd.services import following
+from registrations.prd.services import following, restoring
 from registrations.reviews.services import accept_overdue
 from registrations.services import enrolments, exclusivity
 from registrations.services.changes import end_locations
@@ -105,25 +106,26 @@ def record_switches(
 
 
 @transaction.atomic
-def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -> None:
-    """The old LSE has its days back. A customer whose enrolment was ended stays out until it is registered again."""
+def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -> list[str]:
+    """The old LSE has its days back, and so has an enrolment that was ended. Returns what became of each of those."""
     require_edc(actor, [switch.location.edc_id])
     if not reason.strip():
         raise Refusal("Say why the switch is cancelled.", "reason")
-    registration_ids = _lock([switch.location_id], [switch.location.edc_id], now)
+    registration_ids = _lock([switch.location_id], [switch.location.edc_id], now, switch)
     if not _supersede([switch.pk], now):
         raise Refusal("This switch has been cancelled or corrected already.")
+    ended = {decision: restoring.restore(actor, decision, now) for decision in restoring.ended_by(switch)}
     effects, changed = following.follow([switch.location_id], registration_ids, now, [switch.pk])
     following.tell(actor, effects, now)
-    _changed(changed, now)
+    _changed(changed | {decision.registration_id for decision in ended}, now)
     audit.record(actor, switch, "Cancelled", now, reason=reason.strip())
     text = f"The switch of account {switch.location} on {switch.effective_date} is cancelled."
-    for decision in switch.decisions.all():
+    for decision in {*switch.decisions.all(), *ended}:
         provider_id = decision.provider_id
-        again = " You had ended its enrolment: register it again to have it back." if decision.stays is False else ""
-        notices.send(provider_id, text + again, switch.get_absolute_url(), now)
+        notices.send(provider_id, f"{text} {ended.get(decision, '')}".strip(), switch.get_absolute_url(), now)
         for lse_id in {decision.old_lse_id, switch.new_lse_id} - {provider_id}:
             notices.send(lse_id, text, reverse("prd:switches"), now)
+    return list(ended.values())
 
 
 @transaction.atomic
@@ -153,7 +155,10 @@ def decide_switches(actor: Actor, decisions: QuerySet[Decision], *, stays: bool,
             action = f"Kept {counted(sum(map(len, by_date.values())), 'switching customer')}"
             audit.record(actor, registration, action, now, audience=(registration.provider_id, registration.edc_id))
         else:
-            end_locations(actor, registration, by_date, now=now)
+            with ExitStack() as stack:
+                for day, location_ids in by_date.items():
+                    stack.enter_context(restoring.noting_forgone_days(registration, location_ids, day))
+                end_locations(actor, registration, by_date, now=now)
     return count
 
 
@@ -197,11 +202,16 @@ def _mistyped(unknown: Sequence[SwitchRow], *, every: bool) -> Iterator[Problem]
             yield Problem(f"Account {row.account} is in no registration.{hint}", "account", row.row)
 
 
-def _lock(location_ids: Collection[int], edc_ids: Collection[int], now: datetime) -> set[int]:
-    """The registrations that have or hold these locations, and then the EDCs' accounts."""
+def _lock(
+    location_ids: Collection[int], edc_ids: Collection[int], now: datetime, cancelled: Switch | None = None
+) -> set[int]:
+    """The registrations that have or hold these locations, or lost one to `cancelled`, and then the EDCs' accounts."""
     holding = (
         Enrolment.objects.filter(among("location", location_ids)).values_list("registration", flat=True).distinct()
     )
+    if cancelled:
+        decided = Decision.objects.filter(location=cancelled.location_id, effective_date=cancelled.effective_date)
+        holding = holding.union(decided.values_list("registration", flat=True))
     locked = set(holding)
     accept_overdue(KIND, locked, now=now)
     exclusivity.lock_accounts(edc_ids)

@@ -175,9 +175,7 @@ class SwitchPage(OfSwitches, PrdPage):
 
 class CancelSwitch(OfSwitches, GuardedAction):
     title = "Cancel this switch"
-    intro = (
-        "The old LSE has its days back. If the provider has ended the enrolment, it must register the customer again."
-    )
+    intro = "The old LSE has its days back. An enrolment that the switch ended is restored, where its days are free."
     form_class = ReasonForm
     button = "Cancel the switch"
     done = "The switch is cancelled."
@@ -187,4 +185,5 @@ class CancelSwitch(OfSwitches, GuardedAction):
         switches.require_edc(self.actor, [self.record.location.edc_id])
 
     def act(self, data: dict[str, Any]) -> None:
-        switches.cancel_switch(self.actor, self.record, reason=data["reason"], now=self.now)
+        notes = switches.cancel_switch(self.actor, self.record, reason=data["reason"], now=self.now)
+        self.done = " ".join([self.done, *notes])
