@@ -70,7 +70,7 @@ def issue_bill(actor: Actor, run: BillingRun, *, revision: int | None = None, no
         # Kept first and apart, so that an approval outlives a crash in the longer work that follows.
         run.issued_by = actor.user
         run.save(update_fields=["issued_by"])
-    return _carry_out_approval(actor, run, now)
+    return _carry_out_approval(run, now, actor)
 
 
 def finish_approved_bill(*, now: datetime) -> None:
@@ -79,12 +79,10 @@ def finish_approved_bill(*, now: datetime) -> None:
         # A locked one is being issued at this moment.
         if not (run := _approved().select_for_update(skip_locked=True).first()):
             return
+    catch_up(now)
     try:
-        if not (approver := operator().memberships.filter(user=run.issued_by, user__is_active=True).first()):
-            raise Refusal("Its approver no longer works for PJM.")
-        issue_bill(Actor.of(approver), run, revision=run.revision, now=now)
+        _carry_out_approval(run, now)
     except Refusal as refusal:
-        _approved().filter(revision=run.revision).update(issued_by=None)
         if BillingRun.objects.exclude(status=BillingRun.Status.ISSUED).filter(pk=run.pk).exists():
             notices.send(
                 operator().pk, f"The {run} was approved, but not issued. {refusal}", run.get_absolute_url(), now
@@ -95,8 +93,18 @@ def _approved() -> QuerySet[BillingRun]:
     return BillingRun.objects.exclude(status=BillingRun.Status.ISSUED).exclude(issued_by=None)
 
 
-def _carry_out_approval(actor: Actor, run: BillingRun, now: datetime) -> BillingRun:
+def _approver_of(run: BillingRun) -> Actor:
+    if not (membership := operator().memberships.filter(user=run.issued_by, user__is_active=True).first()):
+        raise Refusal("Its approver no longer works for PJM.")
+    approver = Actor.of(membership)
+    approver.require_pjm()
+    return approver
+
+
+def _carry_out_approval(run: BillingRun, now: datetime, actor: Actor | None = None) -> BillingRun:
+    """An approval that is refused lapses."""
     try:
+        actor = actor or _approver_of(run)
         with transaction.atomic():
             run = lock_run(run, run.revision)
             _require_ready(run, now)
