@@ -20,6 +20,12 @@ class InvitationOnlyAdapter(DefaultAccountAdapter):
 
 
 class TwoFactorAdapter(DefaultMFAAdapter):
+    error_messages = DefaultMFAAdapter.error_messages | {
+        "cannot_delete_authenticator": "Your organization requires two-factor sign-in, so it stays on.",
+        "cannot_generate_recovery_codes": "Set up two-factor sign-in first.",
+        "incorrect_code": "That code is wrong, used or out of date. Try the app's next one.",
+    }
+
     def can_delete_authenticator(self, authenticator: Any) -> bool:
         return not any(needs_two_factor(each.organization) for each in authenticator.user.memberships.all())
 

@@ -1,4 +1,5 @@
 import json
+import re
 import threading
 import time
 from datetime import timedelta
@@ -67,6 +68,17 @@ def test_a_password_alone_is_not_enough_once_there_is_a_second_factor(csp):
     assert client.get(TODAY).url.startswith(str(LOGIN))
     client.post(reverse("mfa_authenticate"), {"code": code(secret)})
     assert client.get(TODAY).status_code == 200
+
+
+def test_a_recovery_code_from_the_page_signs_in_once(csp):
+    client = with_password(csp)
+    client.post(client.get(ACTIVATE).url, {"password": PASSWORD})
+    secret = re.search(r'id="secret">(\w+)', client.get(ACTIVATE).text)[1]
+    page = client.post(ACTIVATE, {"code": code(secret)}, follow=True).text
+    recovery = {"code": re.findall(r"<li>(\d{8})</li>", page)[0]}
+    first, second = (with_password(csp).post(reverse("mfa_authenticate"), recovery) for _ in range(2))
+    assert (first.status_code, second.status_code) == (302, 200)
+    assert "wrong, used or out of date" in second.text
 
 
 def test_pjm_staff_cannot_do_without_it(pjm, csp, settings):
