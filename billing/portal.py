@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from django.conf import settings
 from django.urls import reverse
 
 from billing import deadlines, selectors
@@ -23,7 +24,7 @@ register(RealTime())
 register(PrdEventCompliance())
 register(PrdCapacity())
 add_menu(
-    MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm),
+    MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm, adopts="billing:statements"),
     MenuItem("Billing", "Statements", "billing:statements", 20),
     MenuItem(
         "Customers", "Participation", "billing:participation", 60, lambda actor: actor.is_pjm or actor.can_provide
@@ -45,8 +46,9 @@ def bill_to_issue(actor: Actor, now: datetime) -> Iterator[Todo]:
             if run.proposed_by_id == getattr(actor.user, "pk", None)
             else "bill to approve"
         )
-    detail = f"{run.month:%B %Y}, due out by {issue_by}"
-    yield Todo(1, label, run.get_absolute_url(), detail, urgent=operating_day(now) >= issue_by)
+    # The demo leaves last month's bill to its visitor, on whatever day of the month that is.
+    detail = f"{run.month:%B %Y}" if settings.IS_DEMO else f"{run.month:%B %Y}, due {issue_by}"
+    yield Todo(1, label, run.get_absolute_url(), detail, urgent=not settings.IS_DEMO and operating_day(now) >= issue_by)
 
 
 @todo_source

@@ -15,6 +15,7 @@ from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.selectors import operator
 from prdportal.errors import Refusal, Stale
+from prdportal.market.clock import operating_day
 from prdportal.market.selectors import business_calendar
 
 
@@ -38,7 +39,9 @@ def draft_if_due(*, now: datetime) -> None:
     elif run or (plan and deadlines.has_ended(plan.month, now)):
         run = _redraft(SYSTEM, run, plan, now)
         if run and run.status == BillingRun.Status.DRAFT and deadlines.has_ended(run.month, now):
-            text = f"The {run} is drafted. Issue it by {deadlines.issue_by_date(business_calendar(), run.month)}."
+            issue_by = deadlines.issue_by_date(business_calendar(), run.month)
+            when = f"by {issue_by}" if operating_day(now) <= issue_by else "once you have checked it"
+            text = f"The {run} is drafted. Issue it {when}."
             notices.send(operator().pk, text, run.get_absolute_url(), now, f"bill-drafted-{run.pk}-{run.month}")
 
 

@@ -11,6 +11,7 @@ from django.utils.safestring import SafeString, mark_safe
 Series = Mapping[str, Sequence[Decimal | int | None]]
 MOST_LABELS = 12
 MOST_DOTS = 100
+FEWEST_BARS = 6
 
 
 def line_chart(description: str, labels: Sequence[str], series: Series, unit: str) -> SafeString:
@@ -20,6 +21,9 @@ def line_chart(description: str, labels: Sequence[str], series: Series, unit: st
 
 
 def bar_chart(description: str, labels: Sequence[str], series: Series, unit: str) -> SafeString:
+    """Empty places keep one or two bars from filling the whole width."""
+    spare = FEWEST_BARS - len(labels)
+    labels, series = [*labels, *[" "] * spare], {name: [*values, *[None] * spare] for name, values in series.items()}
     return _figure(pygal.StackedBar(**_options(labels)), description, labels, series, unit)
 
 

@@ -35,6 +35,8 @@ def demo(request: HttpRequest) -> dict[str, bool]:
 def _menu(actor: Actor, path: str) -> list[tuple[str, bool, list[dict[str, Any]]]]:
     shown = [(item, reverse(item.url_name)) for item in sorted(MENU, key=lambda i: i.order) if item.shown_to(actor)]
     current = max((url for _, url in shown if path.startswith(url)), key=len, default=None)
+    if current != path:
+        current = next((url for item, url in shown if item.adopts and reverse(item.adopts) == current), current)
     sections = {
         section: [
             {"label": item.label, "url": url, "current": url == current}

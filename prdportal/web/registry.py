@@ -18,6 +18,8 @@ class MenuItem:
     url_name: str
     order: int = 50
     shown_to: Callable[[Actor], bool] = lambda actor: True
+    adopts: str = ""
+    """The URL name of another item, whose inner pages count as this one's wherever this one is shown."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from prdportal.market.clock import operating_day
 from prdportal.market.selectors import business_calendar
 from prdportal.web import registry
+from prdportal.web.home import lands_on_the_queue
 from prdportal.web.pages import Link, ListPage, Page
 from prdportal.wording import counted
 from registrations.reviews import filters, forms, selectors, services, tables
@@ -37,10 +38,9 @@ class Queue(ListPage):
         yield Link("Past reviews", reverse("reviews:answered"))
 
     def content(self) -> dict[str, Any]:
-        # Reviewers land here, so the rest of their day is shown here too.
-        elsewhere = [
-            todo for todo in registry.todos(self.actor, self.now) if not todo.url.startswith(self.request.path)
-        ]
+        # Whoever lands here is shown the rest of their day too.
+        todos = registry.todos(self.actor, self.now) if lands_on_the_queue(self.actor) else []
+        elsewhere = [todo for todo in todos if not todo.url.startswith(self.request.path)]
         return {"todos": elsewhere, "reason": self.request.POST.get("reason", "")}
 
     def post(self, request: HttpRequest) -> HttpResponse:

@@ -23,3 +23,16 @@ def test_a_folded_menu_section_opens_for_its_own_pages(csp):
         return set(re.findall(r"<details open>\s*<summary[^>]*>(\w+)", page))
 
     assert open_sections("parameters") - open_sections("today") == {"Data"}
+
+
+def test_a_statements_inner_pages_belong_to_bills_for_pjm_staff(pjm, csp):
+    def marked(actor, path):
+        page = signed_in(actor).get(path).content.decode()
+        return set(re.findall(r'aria-current="page"[^>]*>(\w+)', page))
+
+    pool, statements = reverse("billing:pool", args=[1]), reverse("billing:statements")
+    assert [marked(pjm, pool), marked(pjm, statements), marked(csp, pool)] == [
+        {"Bills"},
+        {"Statements"},
+        {"Statements"},
+    ]
