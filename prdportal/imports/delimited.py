@@ -16,7 +16,7 @@ from prdportal.imports.headings import Header, IsHeader, find_header, refuse_wit
 from prdportal.imports.sources import Source
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-BATCH_BYTES = 16 * limits.MEGABYTE
+BATCH_BYTES = 8 * limits.MEGABYTE
 HEAD_BYTES = 2 * limits.MEGABYTE
 SPARE_COLUMNS = 3
 """Read beyond the headings, to catch a row that a stray separator has shifted."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import polars as pl
 
@@ -17,7 +17,7 @@ from prdportal.imports.sources import Source
 from prdportal.market.money import to_units
 from prdportal.wording import counted, quoted
 
-__all__ = ["Grid", "grid_of_records", "heading_key", "read_grid"]
+__all__ = ["Figures", "Grid", "grid_of_records", "heading_key", "read_grid"]
 
 PADDING = " \t\n\r\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u2060\u3000\ufeff"
 CELLS = pl.exclude("row")
@@ -84,11 +84,12 @@ class Grid:
 
         Further decimals are rounded, unless `exact` refuses them or `truncate` drops them.
         """
-        cells = self.cells(index)
+        if (cells := self.cells(index)).dtype == pl.Int64:
+            return cells
         largest = min(largest or 10**18, 10 ** (18 - places))
         values = numbers.scale_plain(cells, self._mark_of(index), places, exact, truncate)
-        bound, ends = to_units(largest, places), cast(list[int], [values.min() or 0, values.max() or 0])
-        if values.null_count() == cells.null_count() and max(map(abs, ends)) <= bound:
+        bound = to_units(largest, places)
+        if values.null_count() == cells.null_count() and _size(values) <= bound:
             return values
         left = cells.is_not_null() & (values.is_null() | (values.abs() > bound))
         unusual = cells.filter(left)
@@ -170,7 +171,19 @@ class Grid:
         return parsed, faults
 
 
-def read_grid(file: Source, is_header: IsHeader, expected: str = "") -> Grid:
+class Figures(NamedTuple):
+    """Columns that will only be read by `Grid.scaled`, with these arguments and `truncate`.
+
+    As text they would take most of a long file's time and memory, so plain ones are scaled batch by batch.
+    """
+
+    among: Callable[[list[str]], Iterable[int]]
+    """Which columns, given the headings' keys."""
+    places: int
+    largest: int
+
+
+def read_grid(file: Source, is_header: IsHeader, expected: str = "", figures: Figures | None = None) -> Grid:
     """`is_header` scores a row's keys. `expected` names the headings, for when no row has them."""
     if file.format in ("xml", "json"):
         file.refuse(f"This is {file.format.upper()} or a web page, not a table. Save the data as .xlsx or .csv.")
@@ -178,23 +191,49 @@ def read_grid(file: Source, is_header: IsHeader, expected: str = "") -> Grid:
         header, frame = workbooks.read_sheet(file, is_header, expected)
         return Grid(file, header, _data_rows(file, header, _tidy(frame)))
     text = DelimitedText(file, is_header, expected)
-    header = text.header
-    kept = ["row", *(f"c{index}" for index in range(len(header.headings)))]
-    frames = [pl.DataFrame(schema=dict.fromkeys(kept, pl.String) | {"row": pl.UInt32})]
+    try:
+        frame = _text_rows(text, None if text.may_hold_commas else figures)
+    except _NotPlain:
+        frame = _text_rows(text, None)
+    if text.separator != ",":
+        file.note(f"Cells are separated by {SEPARATORS[text.separator]}.")
+    return Grid(file, text.header, _data_rows(file, text.header, frame), text.separator if text.may_hold_commas else "")
+
+
+class _NotPlain(Exception):
+    """Some figure must be read, or refused, from its text."""
+
+
+def _text_rows(text: DelimitedText, figures: Figures | None) -> pl.DataFrame:
+    file, headings = text.file, text.header.headings
+    kept = ["row", *(f"c{index}" for index in range(len(headings)))]
+    scaled = [f"c{index}" for index in figures.among(mapped_keys(headings, file.options.columns))] if figures else []
+    frames = []
     overfull: list[int] = []
     for batch in text.batches():
         frame = _tidy(*batch)
-        spilling = frame.filter(pl.any_horizontal(pl.exclude(kept).is_not_null()))["row"]
-        overfull.extend(spilling.head(limits.MOST_PROBLEMS + 1 - len(overfull)))
-        frames.append(frame.select(kept))
+        if any(cells.count() for cells in frame.drop(kept)):
+            spilling = frame.filter(pl.any_horizontal(pl.exclude(kept).is_not_null()))["row"]
+            overfull.extend(spilling.head(limits.MOST_PROBLEMS + 1 - len(overfull)))
+        frames.append(pl.DataFrame(_scaled(frame[name], figures) if name in scaled else frame[name] for name in kept))
     message = (
         f"This row has more cells than there are headings. Put quotes around a cell with {text.separator!r} in it."
     )
     refuse_any(file.problem(message, row=row) for row in overfull)
-    if text.separator != ",":
-        file.note(f"Cells are separated by {SEPARATORS[text.separator]}.")
-    frame = _data_rows(file, header, pl.concat(frames, rechunk=False))
-    return Grid(file, header, frame, text.separator if text.may_hold_commas else "")
+    if not frames:
+        return pl.DataFrame(schema=dict.fromkeys(kept, pl.String) | {"row": pl.UInt32})
+    return pl.concat(frames, rechunk=False)
+
+
+def _scaled(cells: pl.Series, figures: Figures) -> pl.Series:
+    values = numbers.scale_short(cells, figures.places)
+    if values is None or _size(values) > figures.largest * 10**figures.places:
+        raise _NotPlain
+    return values
+
+
+def _size(values: pl.Series) -> int:
+    return max(map(abs, cast(list[int], [values.min() or 0, values.max() or 0])))
 
 
 def grid_of_records(file: Source, records: Iterable[Mapping[str, Any]]) -> Grid:
@@ -222,6 +261,8 @@ def _tidy(frame: pl.DataFrame, may_be_padded: bool = True, may_be_guarded: bool 
         if may_be_guarded:
             cells = cells.str.replace(r"""(?s)^(?:'([-=+@\t\r].*)|="([^"]*)")$""", "${1}${2}")
         frame = frame.with_columns(cells).with_columns(pl.when(CELLS != "").then(CELLS))
+    if any(not cells.has_nulls() for cells in frame.drop("row")):
+        return frame
     return frame.filter(pl.any_horizontal(CELLS.is_not_null()))
 
 
@@ -230,13 +271,15 @@ def _data_rows(file: Source, header: Header, frame: pl.DataFrame) -> pl.DataFram
     if header.title_rows:
         file.note(f"The headings are on row {header.row}, below {counted(len(header.title_rows), 'title row')}.")
     named = [(index, heading) for index, heading in enumerate(header.headings) if heading][:3]
-    repeats = frame.select(pl.all_horizontal(pl.col(f"c{index}").eq_missing(text) for index, text in named)).to_series()
-    if named and repeats.any():
+    repeats = pl.repeat(bool(named), len(frame), eager=True)
+    for index, text in named:
+        repeats &= frame[f"c{index}"].eq_missing(text) if frame[f"c{index}"].dtype == pl.String else False
+    if repeats.any():
         file.note(f"Skipped {counted(int(repeats.sum()), 'row')} where the headings come again.")
         frame = frame.filter(~repeats)
     while len(frame) and len(named) > 1:
         row, *cells = frame.tail(1).row(0)
-        filled = [cell for cell in cells if cell]
+        filled = [str(cell) for cell in cells if cell not in (None, "")]
         is_remark = len(filled) == 1 and CLOSING_REMARK.match(filled[0])
         if not (is_remark or CLOSING_TOTALS.fullmatch("\t".join(filled))):
             break

@@ -83,7 +83,7 @@ def evidence_in(cells: pl.Series) -> Evidence:
 def scale_plain(cells: pl.Series, mark: str, places: int, exact: bool, truncate: bool) -> pl.Series:
     """The usual spellings as whole numbers of 10^-places, all at once. Any other cell gives null."""
     point, group, most = mark or ".", OTHER_MARK.get(mark, ""), 18 - places
-    if mark == "." and truncate and (short := _scale_short(cells, places)) is not None:
+    if mark == "." and truncate and (short := scale_short(cells, places)) is not None:
         return short
     cell = pl.col("cell")
     frame = cells.to_frame("cell")
@@ -103,7 +103,7 @@ def scale_plain(cells: pl.Series, mark: str, places: int, exact: bool, truncate:
     return frame.select(pl.when(cell % unit == 0).then(rounded) if exact else rounded).to_series()
 
 
-def _scale_short(cells: pl.Series, places: int) -> pl.Series | None:
+def scale_short(cells: pl.Series, places: int) -> pl.Series | None:
     """Text too short to have further decimals needs no pattern matched, which would cost more than reading it."""
     if cast(int, cells.str.len_bytes().max() or 0) > places + 1:
         return None

@@ -3,7 +3,7 @@
 from prdportal.imports.grids import read_grid
 from prdportal.imports.sources import Source
 from settlements.metering.layouts import headings
-from settlements.metering.layouts.day_rows import read_day_rows
+from settlements.metering.layouts.day_rows import HOURLY_FIGURES, read_day_rows
 from settlements.metering.layouts.green_button import read_green_button
 from settlements.metering.layouts.readings import Readings
 from settlements.metering.layouts.timed_rows import read_timed_rows
@@ -20,7 +20,7 @@ def _read_file(file: Source) -> Readings:
         return read_green_button(file)
     if file.format == "json":
         file.refuse("Meter data cannot be JSON. Upload a table, or Green Button XML.")
-    grid = read_grid(file, headings.header_score, expected=EXPECTED)
+    grid = read_grid(file, headings.header_score, expected=EXPECTED, figures=HOURLY_FIGURES)
     if not len(grid):
         file.refuse("There are headings but no readings below them.")
     return read_day_rows(grid) if headings.is_day_rows(grid.keys) else read_timed_rows(grid)

@@ -8,7 +8,7 @@ import polars as pl
 
 from prdportal.errors import Refusal
 from prdportal.imports import cells
-from prdportal.imports.grids import Grid
+from prdportal.imports.grids import Figures, Grid
 from prdportal.market import clock
 from prdportal.wording import listed
 from settlements.metering.days import HOURS
@@ -17,6 +17,14 @@ from settlements.metering.layouts.intervals import days_of_hours, require_plausi
 from settlements.metering.layouts.readings import Readings, row_names
 
 Places = tuple[int, ...]
+
+
+def _hours_among(keys: list[str]) -> list[int]:
+    hours = [index for index, key in enumerate(keys) if headings.hour_place(key) is not None]
+    return hours if headings.is_day_rows(keys) else []
+
+
+HOURLY_FIGURES = Figures(_hours_among, units.PLACES, units.LARGEST)
 
 
 def read_day_rows(grid: Grid) -> Readings:
