@@ -1,7 +1,7 @@
 """Which intervals, hours and days a registration's events touch."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,7 +11,6 @@ from prdportal.market.clock import (
     HOUR,
     INTERVAL,
     INTERVALS_PER_HOUR,
-    day_start,
     days_between,
     floor_hour,
     hours_of,
@@ -56,6 +55,8 @@ class Timetable:
 
     def __init__(self, spans: Iterable[Span], award_hours: Iterable[datetime] = ()) -> None:
         self.alm_hours: set[datetime] = set()
+        self._event_hours: dict[date, list[datetime]] = {}
+        self._runs_into: dict[date, bool] = {}
         self._called: dict[date, dict[str, Intervals]] = defaultdict(dict)
         self._settled: dict[date, dict[str, Intervals]] = defaultdict(dict)
         for span in spans:
@@ -63,9 +64,10 @@ class Timetable:
             if span.type == ALM:
                 self.alm_hours.update(hour for _, hour, _ in pieces)
                 continue
+            settles_as = SETTLES_AS[span.type]
             for days in (self._called, self._settled) if span.settled else (self._called,):
                 for day, hour, intervals in pieces:
-                    hours = days[day].setdefault(SETTLES_AS[span.type], {})
+                    hours = days[day].setdefault(settles_as, {})
                     hours[hour] = hours[hour] | intervals if hour in hours else intervals
         for day, hour, settled in [self._award(hour) for hour in award_hours]:
             for days in (self._called, self._settled) if settled else (self._called,):
@@ -78,12 +80,14 @@ class Timetable:
         return day, hour, hour in settled if hour in called else bool(settled or not called)
 
     @property
-    def event_days(self) -> Iterable[date]:
+    def event_days(self) -> Collection[date]:
         return self._called.keys()
 
     def event_hours(self, day: date) -> list[datetime]:
         """The clock hours that any event touches, whatever its type and whether or not it is settled."""
-        return sorted(set().union(*self._called.get(day, {}).values()))
+        if (hours := self._event_hours.get(day)) is None:
+            hours = self._event_hours[day] = sorted(set().union(*self._called.get(day, {}).values()))
+        return hours.copy()
 
     def called(self, day: date, settlement_type: str) -> Intervals:
         return self._called.get(day, {}).get(settlement_type, {})
@@ -99,9 +103,12 @@ class Timetable:
 
     def runs_into(self, day: date) -> bool:
         """Whether an event runs unbroken through the midnight that begins this day."""
-        if day - DAY not in self._called:
-            return False
-        midnight = day_start(day)
+        if (runs := self._runs_into.get(day)) is None:
+            runs = self._runs_into[day] = day - DAY in self._called and self._spans_midnight(day)
+        return runs
+
+    def _spans_midnight(self, day: date) -> bool:
+        midnight = hours_of(day)[0]
         last_hour = midnight - HOUR
         return any(
             0 in hours.get(midnight, ())
@@ -115,12 +122,13 @@ class Timetable:
         moment = hours_of(day)[0]
         if INTERVALS_PER_HOUR - 1 not in self.called(day - DAY, settlement_type).get(moment - HOUR, ()):
             return bool(settled)
-        while moment.minute // 5 in called.get(floor_hour(moment), ()):
-            moment += INTERVAL
+        while (numbers := called.get(moment, frozenset())) == WHOLE_HOUR:
+            moment += HOUR
+        moment += INTERVAL * min(WHOLE_HOUR - numbers)
         return any(hour + INTERVAL * max(numbers) >= moment for hour, numbers in settled.items())
 
     def first_day_of_run(self, day: date) -> date:
         """The day on which the events that run into this one began."""
         while self.runs_into(day):
-            day = operating_day(day_start(day) - HOUR)
+            day -= DAY
         return day

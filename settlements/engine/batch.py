@@ -1,12 +1,12 @@
-"""Everything that a batch of settlements is worked out from, read in a fixed number of queries."""
+"""Everything that a batch of settlements is worked out from, read in a bounded number of queries."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 from django.db.backends.postgresql.psycopg_any import DateRange
 from django.db.models.functions import Coalesce
 
@@ -16,9 +16,10 @@ from registrations.lookups import among
 from registrations.models import Enrolment, Version
 from settlements.baselines.arithmetic import METHODS, STANDARD, WEATHER
 from settlements.baselines.weather import WeatherBook
+from settlements.engine.meter_days import MeterDays
 from settlements.engine.prices import BatchPrices
 from settlements.engine.timetables import read_timetables
-from settlements.metering.loads import MISSING, location_meters, read_loads, registration_meters
+from settlements.metering.loads import Loads, location_meters, read_loads, registration_meters
 from settlements.models import Award, Deration, Settlement
 
 # A baseline reads its window, and one more day for adjustment hours before midnight.
@@ -83,26 +84,29 @@ class Batch:
         began = min(self.timetables[one.registration_id].first_day_of_run(one.date) for one in settlements)
         methods = {STANDARD, *(terms.baseline for terms in self.terms.values())}
         began -= DAY * (max(METHODS[name].window_days for name in methods) + 1)
-        meter_ids = [*self.location_meters.values(), *self.registration_meters.values()]
-        self.loads = read_loads(meter_ids, began, last)
+        self._window = began, last
+        self._meter_days = MeterDays(self._likely_days(settlements), began, last)
         by_weather = [pk for pk in registration_ids if self._uses_weather(pk)]
         self.weather = WeatherBook(by_weather, began, last)
-        self.day_columns = {
-            day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
-            for index, day in enumerate(days_between(began, last))
-        }
-        starts = [columns.start for _, columns in self.day_columns.values()]
-        self._has_gap = np.logical_or.reduceat(self.loads.wh == MISSING, starts, axis=1)
         hours = {hour for one in settlements for hour in self.timetables[one.registration_id].event_hours(one.date)}
         self._read_hourly_inputs(registration_ids, hours)
 
+    @cached_property
+    def loads(self) -> Loads:
+        """Every reading in the window, as arrays. Settling reads fewer, through `reading`."""
+        return read_loads([*self.location_meters.values(), *self.registration_meters.values()], *self._window)
+
+    @cached_property
+    def day_columns(self) -> dict[date, tuple[int, slice]]:
+        """Where each day lies in the `ids` and the `wh` of `loads`."""
+        return {
+            day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
+            for index, day in enumerate(days_between(*self._window))
+        }
+
     def reading(self, meter_id: int, day: date) -> tuple[int, list[int | None]]:
         """The stored version of a meter's day, 0 if there is none, and its hours."""
-        row, (day_index, columns) = self.loads.rows[meter_id], self.day_columns[day]
-        load_wh = self.loads.wh[row, columns].tolist()
-        if self._has_gap.item(row, day_index):
-            load_wh = [None if value == MISSING else value for value in load_wh]
-        return self.loads.ids.item(row, day_index), load_wh
+        return self._meter_days.reading(meter_id, day)
 
     def enrolled_on(self, registration_id: int, day: date) -> list[Enrolled]:
         if (key := (registration_id, day)) not in self._enrolled:
@@ -113,6 +117,24 @@ class Batch:
         """Every enrolment of these locations, in any registration."""
         for row in enrolled:
             yield from self._by_location[row.location_id]
+
+    def _likely_days(self, settlements: Sequence[Settlement]) -> dict[int, set[date]]:
+        """By meter. A wrong guess costs only another query."""
+        days_of: dict[int, set[date]] = defaultdict(set)
+        for one in settlements:
+            timetable = self.timetables[one.registration_id]
+            for row in self.enrolled_on(one.registration_id, one.date)[:1]:
+                method = METHODS[self.terms[row.version_id].baseline]
+                days_of[one.registration_id] |= method.likely_days(timetable, one.date)
+        likely: dict[int, set[date]] = {
+            pk: set() for pk in (*self.location_meters.values(), *self.registration_meters.values())
+        }
+        for pk, days in days_of.items():
+            meters = [self.location_meters.get(row.location_id) for row in self._by_registration[pk]]
+            for meter_id in filter(None, (*meters, self.registration_meters.get(pk))):
+                # Shared where it can be, since a registration may have a great many meters.
+                likely[meter_id] = likely[meter_id] | days if likely[meter_id] else days
+        return likely
 
     def _uses_weather(self, registration_id: int) -> bool:
         rows = self._by_registration.get(registration_id, ())

@@ -73,7 +73,10 @@ class _Totals(dict[date, DayLoad]):
         self._read, self._meter_ids = reader.read, meter_ids
 
     def __missing__(self, day: date) -> DayLoad:
-        self[day] = total = summed(list(map(self._read, self._meter_ids, repeat(day))))
+        if len(self._meter_ids) == 1:
+            self[day] = total = self._read(self._meter_ids[0], day)
+        else:
+            self[day] = total = summed(list(map(self._read, self._meter_ids, repeat(day))))
         return total
 
 
@@ -118,7 +121,9 @@ class Readings:
         return self._histories[day]
 
     def by_meter(self, day: date) -> dict[str, DayLoad]:
-        return {name: self._reader.read(meter_id, day) for name, meter_id in self.meters_on(day)}
+        if len(meters := self.meters_on(day)) == 1:
+            return {meters[0][0]: self.history_on(day).day_load_wh(day)}
+        return {name: self._reader.read(meter_id, day) for name, meter_id in meters}
 
     def gaps(self, day: date, hours: Collection[datetime]) -> dict[str, list[datetime]]:
         """Which of these hours each of that day's meters lacks."""

@@ -1,7 +1,8 @@
 """Meter days to and from PostgreSQL in its binary format, which neither side has to parse as text."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,14 @@ BIGINT_OID = 20
 ROWS_IN_A_WRITE = 1000
 # Each value follows its size in bytes. A null has size -1 and no value.
 BIGINT = np.dtype([("size", ">i4"), ("value", ">i8")])
+_MISSING = f"'{MISSING}'::bigint"
+# With nulls replaced and short days padded, every row is the same size, so NumPy can read them all as they lie.
+PACKED_DAYS = f"""
+    SELECT string_agg(int8send(id) || int8send(meter_id) || date_send(date) || CASE
+        WHEN cardinality(load_wh) = 24 AND array_position(load_wh, NULL) IS NULL
+        THEN array_send(load_wh) || (int4send(8) || int8send({_MISSING}))
+        ELSE array_send((array_replace(load_wh, NULL, {_MISSING}) || ARRAY[{_MISSING}, {_MISSING}])[1:{len(HOURS)}])
+    END, '') FROM {TABLE} WHERE superseded_at IS NULL"""
 
 
 def copy_days(days: pl.DataFrame, upload_id: int | None, received_at: datetime) -> None:
@@ -73,19 +82,23 @@ def _without_missing(rows: NDArray[Any], nulls: NDArray[np.bool_]) -> bytes:
 
 def read_days(meter_ids: Collection[int], first_date: date, last_date: date) -> tuple[pl.DataFrame, NDArray[np.int64]]:
     """The current days as `id`, `meter` and `date`; and 25 hours for each, with `MISSING` where there is no reading."""
-    # With nulls replaced and short days padded, every row is the same size, so NumPy can read them all as they lie.
-    missing = f"'{MISSING}'::bigint"
-    hours = f"""CASE WHEN cardinality(load_wh) = 24 AND array_position(load_wh, NULL) IS NULL
-        THEN array_send(load_wh) || (int4send(8) || int8send({missing}))
-        ELSE array_send((array_replace(load_wh, NULL, {missing}) || ARRAY[{missing}, {missing}])[1:{len(HOURS)}]) END"""
-    query = (
-        f"SELECT string_agg(int8send(id) || int8send(meter_id) || date_send(date) || {hours}, '') FROM {TABLE}"
-        " WHERE superseded_at IS NULL AND meter_id = ANY(%s::bigint[]) AND date BETWEEN %s AND %s GROUP BY meter_id"
-    )
+    query = f"{PACKED_DAYS} AND meter_id = ANY(%s::bigint[]) AND date BETWEEN %s AND %s GROUP BY meter_id"
+    return _unpacked(query, [list(meter_ids), first_date, last_date])
+
+
+def read_chosen_days(days_of: Mapping[int, Iterable[date]]) -> tuple[pl.DataFrame, NDArray[np.int64]]:
+    """As `read_days`, for some days of each meter."""
+    query = f"""SELECT coalesce(({PACKED_DAYS} AND meter_id = meter AND date = ANY(days::date[])), '')
+        FROM unnest(%s::bigint[], %s::text[]) chosen (meter, days)"""
+    written = cache(date.isoformat)
+    return _unpacked(query, [list(days_of), [f"{{{','.join(map(written, days))}}}" for days in days_of.values()]])
+
+
+def _unpacked(query: str, values: list[Any]) -> tuple[pl.DataFrame, NDArray[np.int64]]:
     # Django's own cursor would have the bytes sent as hexadecimal text.
     connection.ensure_connection()
     with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
-        cursor.execute(query, [list(meter_ids), first_date, last_date], binary=True, prepare=False)
+        cursor.execute(query, values, binary=True, prepare=False)
         data = b"".join(row[0] for row in cursor.fetchall())
     layout = [("id", ">i8"), ("meter", ">i8"), ("date", ">i4"), ("array", ">i4", 5), ("hours", BIGINT, len(HOURS))]
     rows = np.frombuffer(data, layout)

@@ -1,17 +1,26 @@
 """Customer baselines, in exact watt-hours. To add a method, write its function and list it here."""
 
+from collections.abc import Callable
+from datetime import date
+
 from settlements.arithmetic.timetable import EMERGENCY
 from settlements.baselines.arithmetic import match_day, own_hours, standard, unadjusted
-from settlements.baselines.arithmetic.terms import Method
+from settlements.baselines.arithmetic.similar_days import Rule
+from settlements.baselines.arithmetic.terms import Baseline, Method, Site
 
 STANDARD, WEATHER, HOUR_BEFORE, GENERATOR = "standard", "standard-weather", "hour-before", "generator"
 
+
+def _of_similar_days(baseline: Callable[[Site, date], Baseline], rule: Rule) -> Method:
+    return Method(baseline, rule.window_days, rule.first_choices)
+
+
 METHODS: dict[str, Method] = {
-    STANDARD: Method(standard.baseline, standard.RULE.window_days),
-    "standard-unadjusted": Method(unadjusted.baseline, standard.RULE.window_days),
-    WEATHER: Method(unadjusted.weather_baseline, standard.RULE.window_days),
-    "seven-day-types": Method(standard.seven_day_baseline, standard.SEVEN_DAY_RULE.window_days),
-    "max-base-load": Method(unadjusted.base_load_baseline, unadjusted.BASE_LOAD_RULE.window_days),
+    STANDARD: _of_similar_days(standard.baseline, standard.RULE),
+    "standard-unadjusted": _of_similar_days(unadjusted.baseline, standard.RULE),
+    WEATHER: _of_similar_days(unadjusted.weather_baseline, standard.RULE),
+    "seven-day-types": _of_similar_days(standard.seven_day_baseline, standard.SEVEN_DAY_RULE),
+    "max-base-load": _of_similar_days(unadjusted.base_load_baseline, unadjusted.BASE_LOAD_RULE),
     "same-day": Method(own_hours.same_day_baseline, 0),
     "match-day": Method(match_day.baseline, match_day.WINDOW_DAYS),
     HOUR_BEFORE: Method(own_hours.hour_before_baseline, 0),

@@ -1,7 +1,7 @@
 """Choosing the days that a baseline is made of."""
 
 from calendar import SATURDAY, SUNDAY
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from enum import StrEnum
@@ -53,6 +53,16 @@ class Rule(NamedTuple):
     quotas: Mapping[str, Quota]
     keeps_all: bool = False
     """Neither drop the lowest day nor fill up with event days."""
+
+    def first_choices(self, day: date, event_days: Container[date]) -> list[date]:
+        """Enough similar days to spare one."""
+        days, wanted = [], self.quotas[self.day_type(day)].take + 1
+        for _, other, verdict in _calendar(self.day_type, self.window_days, day):
+            if not verdict:
+                days.append(other)
+                if not (wanted := wanted - (other not in event_days)):
+                    break
+        return days
 
 
 @lru_cache(maxsize=4096)

@@ -10,9 +10,11 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from prdportal.market.clock import DAY, EPT, hours_of, operating_day
+from prdportal.market.clock import DAY, EPT, days_between, hours_of, operating_day
 from prdportal.market.money import divide_rounded
 from settlements.arithmetic.timetable import Timetable
+
+HOURS_READ_BEFORE = 4
 
 
 @lru_cache(maxsize=16384)
@@ -121,3 +123,15 @@ class Baseline:
 class Method(NamedTuple):
     baseline: Callable[[Site, date], Baseline]
     window_days: int
+    first_choices: Callable[[date, Container[date]], Iterable[date]] | None = None
+    """Given a day and the event days, the days that will do if their readings are sound. None is the whole window."""
+
+    def likely_days(self, timetable: Timetable, day: date) -> set[date]:
+        """The days that settling this one will probably read."""
+        days = {day, first_day := timetable.first_day_of_run(day)}
+        if not self.first_choices:
+            return set(days_between(first_day - DAY * (self.window_days + 1), day + DAY))
+        for one in (*days,):
+            days.update(self.first_choices(one, timetable.event_days))
+        hours = timetable.event_hours(first_day)
+        return days | {one - DAY for one in days} if hours and place_of(hours[0])[1] < HOURS_READ_BEFORE else days
