@@ -1,6 +1,7 @@
 """Loading a market folder as history that was confirmed in time."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from functools import partial
 from itertools import groupby
@@ -13,9 +14,9 @@ from django.test.utils import override_settings
 from prdportal.accounts import notices
 from prdportal.accounts.selectors import members
 from prdportal.errors import Refusal, refuse_any
-from prdportal.imports.folders import folder_files, load_file
+from prdportal.imports.folders import folder_files, load_file, read_ahead, reading_ahead
 from prdportal.imports.kinds import Kind, Outcome
-from prdportal.parallel import in_background
+from prdportal.parallel import first_helper, in_first_helper
 from registrations.prd.services.switches import unregistered
 from settlements.metering.uploads import MeterUpload
 from settlements.services.history import settle_history
@@ -39,15 +40,32 @@ def check_folder(folder: Path) -> None:
         raise Refusal(f"Cannot read {folder}: {error.strerror}.") from error
 
 
+def reading_early(folder: Path) -> AbstractContextManager[None]:
+    """Long files are read while there is no database yet, each by the process that will load it."""
+    if not (helper := first_helper()):
+        return reading_ahead(folder)
+    meters = _meter_files(folder_files(folder))
+    helper.submit(partial(_start_reading, meters))
+    return reading_ahead(folder, leaving=set(meters))
+
+
+def _start_reading(files: Sequence[tuple[Kind, Path]]) -> None:
+    read_ahead(files).shutdown(wait=False)
+
+
+def _meter_files(files: Sequence[tuple[Kind, Path]]) -> list[tuple[Kind, Path]]:
+    return [file for file in files if isinstance(file[0], MeterUpload)]
+
+
 def load_files(folder: Path, *, now: datetime) -> list[str]:
     """Returns the readers' notes. Readings are most of a folder and need only the registrations, so they go apart."""
     files = folder_files(folder)
-    meters = [file for file in files if isinstance(file[0], MeterUpload)]
+    meters = _meter_files(files)
     first = [file for file in files if (file[0].folder_order or 0) < Events.folder_order]
     loaded = _load_in_turn(first, now)
     if not any(isinstance(result, Refusal) for result in loaded.values()):
-        with in_background(partial(_load_in_turn, meters, now)) as readings:
-            loaded |= _load_in_turn([file for file in files[len(first) :] if file not in meters], now)
+        with in_first_helper(partial(_load_in_turn, meters, now)) as readings:
+            loaded |= _load_in_turn([file for file in files[len(first) :] if not isinstance(file[0], MeterUpload)], now)
         loaded |= readings.result()
     notes: list[str] = []
     for _, of_kind in groupby(files, itemgetter(0)):

@@ -20,7 +20,6 @@ from billing.reports import REPORTS
 from billing.reports.prd_days import prd_days, prd_gaps
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Refusal, refuse_any
-from prdportal.imports.folders import reading_ahead
 from prdportal.launcher.scratch import scratch_database
 from prdportal.market.clock import at_ept, day_end, month_end
 from prdportal.market.selectors import business_calendar
@@ -45,7 +44,7 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
     # A bill's notices link to pages. Their modules load while the database server starts.
     with (
         in_background(partial(import_module, settings.ROOT_URLCONF)) as pages,
-        reading_ahead(folder),
+        folders.reading_early(folder),
         scratch_database(),
     ):
         pages.result()

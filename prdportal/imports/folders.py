@@ -1,7 +1,7 @@
 """Files on disk, loaded by the portal itself as history."""
 
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import accumulate
@@ -55,19 +55,25 @@ _read_ahead: dict[Path, Future[ReadFile]] = {}
 
 
 @contextmanager
-def reading_ahead(folder: Path) -> Iterator[None]:
+def reading_ahead(folder: Path, leaving: Collection[tuple[Kind, Path]] = ()) -> Iterator[None]:
     """Inside, the folder's long files are read on another core, ready for `load_file`."""
-    files = [(kind, path) for kind, path in folder_files(folder) if kind.reads_ahead]
-    sizes = accumulate(path.stat().st_size * (PACKING if path.suffix in PACKED else 1) for _, path in files)
-    reader = ThreadPoolExecutor(1)
+    reader = read_ahead([file for file in folder_files(folder) if file not in leaving])
     try:
-        for (kind, path), size in zip(files, sizes, strict=True):
-            if size <= MOST_BYTES_AHEAD:
-                _read_ahead[path] = reader.submit(_read, kind, Source.at(path))
         yield
     finally:
         _read_ahead.clear()
         reader.shutdown(wait=False, cancel_futures=True)
+
+
+def read_ahead(files: Iterable[tuple[Kind, Path]]) -> Executor:
+    """Start reading those of long kinds, for `load_file` in this process."""
+    files = [(kind, path) for kind, path in files if kind.reads_ahead]
+    sizes = accumulate(path.stat().st_size * (PACKING if path.suffix in PACKED else 1) for _, path in files)
+    reader = ThreadPoolExecutor(1)
+    for (kind, path), size in zip(files, sizes, strict=True):
+        if size <= MOST_BYTES_AHEAD:
+            _read_ahead[path] = reader.submit(_read, kind, Source.at(path))
+    return reader
 
 
 def _read(kind: Kind, source: Source) -> ReadFile:

@@ -11,6 +11,7 @@ from prdportal.accounts.selectors import members_by_code
 from prdportal.errors import refuse_any
 from prdportal.imports.matching import account_hint, without_zeros
 from prdportal.wording import counted, listed
+from registrations.lookups import among
 from registrations.models import Location
 from settlements.metering import rights
 from settlements.metering.layouts.readings import Named
@@ -26,7 +27,7 @@ class Directory:
         self.actor, self.chosen = actor, chosen
         accounts = {text for name in names for text in (name.account, name.account.partition("/")[2])}
         self.locations: dict[str, list[Location]] = defaultdict(list)
-        for location in rights.writable_locations(actor).filter(account__in=accounts):
+        for location in rights.writable_locations(actor).filter(among("account", accounts)):
             self.locations[location.account].append(location)
         numbers = {number for name in names if (number := _registration_id(name))}
         self.wholes = rights.writable_registrations(actor).in_bulk(numbers)
@@ -53,7 +54,7 @@ class Directory:
             found = [place for place in found if place.edc_id == member.pk]
         elif account != name.account:
             return []
-        return [place for place in found if place in self.enrolled[number]] or found
+        return [place for place in found if number and place in self.enrolled[number]] or found
 
     @cached_property
     def members(self) -> dict[str, Organization]:

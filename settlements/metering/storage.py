@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,9 @@ def copy_days(days: pl.DataFrame, upload_id: int | None, received_at: datetime) 
     statement = f"COPY {TABLE} (meter_id, date, {', '.join(stamps)}, load_wh) FROM STDIN (FORMAT binary)"
     with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
         copy.write(HEADER)
-        for (length,), alike in with_lengths(days).partition_by("length", as_dict=True).items():
+        days = with_lengths(days)
+        for length in (lengths := days["length"].unique(maintain_order=True)):
+            alike = days if len(lengths) == 1 else days.filter(length=length)
             for chunk in _encoded(alike, HOURS[:length], list(stamps.values())):
                 copy.write(chunk)
         copy.write(TRAILER)
@@ -71,13 +74,13 @@ def _encoded(days: pl.DataFrame, hours: list[str], stamps: list[int]) -> Iterato
 
 
 def _without_missing(rows: NDArray[Any], nulls: NDArray[np.bool_]) -> bytes:
-    row, hour = nulls.nonzero()
-    rows["array"][:, 0] -= 8 * nulls.sum(axis=1, dtype=np.int32)
+    row, hour = np.divmod(np.flatnonzero(nulls), nulls.shape[1])
+    rows["array"][:, 0] -= 8 * np.bincount(row, minlength=len(rows))
     rows["hours"]["size"][row, hour] = -1
-    kept = np.ones((len(rows), rows.itemsize // 2), np.bool_)
-    first_word = kept.shape[1] - 6 * (nulls.shape[1] - hour) + 2
-    kept[row[:, None], first_word[:, None] + np.arange(4)] = False
-    return rows.view(np.uint16)[kept.ravel()].tobytes()
+    # Each null's value is cut out, and its size stays.
+    ends = ((row + 1) * rows.itemsize - BIGINT.itemsize * (nulls.shape[1] - 1 - hour)).tolist()
+    data = memoryview(rows.view(np.uint8))
+    return b"".join([*(data[start : end - 8] for start, end in pairwise([0, *ends])), data[ends[-1] :]])
 
 
 def read_days(meter_ids: Collection[int], first_date: date, last_date: date) -> tuple[pl.DataFrame, NDArray[np.int64]]:

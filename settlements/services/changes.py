@@ -31,7 +31,8 @@ MOST_NAMED = 20
 
 
 def after_meter_change(actor: Actor, changes: Sequence[MeterChange], now: datetime) -> list[str]:
-    enrolled = Enrolment.objects.filter(confirmed=True, location__in={change.location_id for change in changes})
+    locations = {change.location_id for change in changes if change.location_id}
+    enrolled = Enrolment.objects.filter(among("location", locations), confirmed=True)
     wholes = {change.registration_id for change in changes if change.registration_id}
     reached = Settlement.objects.filter(
         Q(registration__in=enrolled.values("registration")) | Q(registration__in=wholes),
