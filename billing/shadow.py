@@ -5,13 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date, datetime
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from django.conf import settings
 from django.db import connection
 from django.db.models import Sum
+from django.urls import reverse
 
 from billing import deadlines, folders, selectors, services
 from billing.models import BillingRun
@@ -43,7 +42,7 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
         raise _unwritable(out, error) from error
     # A bill's notices link to pages. Their modules load while the database server starts.
     with (
-        in_background(partial(import_module, settings.ROOT_URLCONF)) as pages,
+        in_background(partial(reverse, "billing:statements")) as pages,
         folders.reading_early(folder),
         scratch_database(),
     ):
@@ -70,6 +69,7 @@ def bill_folder(folder: Path, month: date, *, now: datetime) -> tuple[BillingRun
     issued_at = at_ept(deadlines.issue_by_date(business_calendar(), month), ISSUE_HOUR)
     with only_month(month):
         run = services.issue_next_bill(now=issued_at)
+    folders.analyze()
     if run is None:
         return None, [*warnings, f"The folder has nothing to bill in {month:%B %Y}."]
     return run, [*warnings, *(text for text, _, _ in run.warnings)]

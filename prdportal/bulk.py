@@ -2,12 +2,17 @@
 
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from itertools import islice
+from operator import attrgetter
 from typing import Any
 
 import polars as pl
 from django.core.exceptions import EmptyResultSet
-from django.db import connection
-from django.db.models import Model, QuerySet
+from django.db import DEFAULT_DB_ALIAS, connection
+from django.db.models import DateField, Model, QuerySet
+
+NULL = "\\N"
 
 
 def copy_rows(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -19,13 +24,34 @@ def copy_rows(model: type[Model], columns: Sequence[str], rows: Iterable[Sequenc
             copy.write_row(row)
 
 
-def copy_text(model: type[Model], columns: Sequence[str], lines: Sequence[str]) -> None:
-    """As `copy_rows`, for whole lines in `COPY`'s text format. Nothing is escaped, so give it no user's text."""
+def copy_instances(instances: Sequence[Model]) -> None:
+    """As `bulk_create`, for instances of one model that have their IDs already and no JSON field."""
+    if not instances:
+        return
+    fields = instances[0]._meta.fields
+    columns = [list(map(attrgetter(field.attname), instances)) for field in fields]
+    # The driver is slow to write these, and they repeat.
+    for index, field in enumerate(fields):
+        if field.choices or isinstance(field, DateField):
+            written = cache(lambda value: None if value is None else str(value))
+            columns[index] = list(map(written, columns[index]))
+    copy_rows(type(instances[0]), [field.attname for field in fields], zip(*columns, strict=True))
+    for instance in instances:
+        instance._state.adding, instance._state.db = False, DEFAULT_DB_ALIAS
+
+
+def copy_text(model: type[Model], columns: Sequence[str], lines: Iterable[str]) -> None:
+    """As `copy_rows`, for whole lines in `COPY`'s text format. Pass any text in them through `escaped`."""
+    lines = iter(lines)
     quote = connection.ops.quote_name
     statement = f"COPY {quote(model._meta.db_table)} ({', '.join(map(quote, columns))}) FROM STDIN"
     with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
-        for start in range(0, len(lines), 1000):
-            copy.write("".join(lines[start : start + 1000]))
+        while block := "".join(islice(lines, 500)):
+            copy.write(block)
+
+
+def escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 
 
 def copy_frame(model: type[Model], frame: pl.DataFrame) -> None:

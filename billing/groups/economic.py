@@ -8,7 +8,7 @@ from typing import ClassVar
 from django.db.models import F
 from django.urls import reverse
 
-from billing.arithmetic import ZERO, Bearer, allocate
+from billing.arithmetic import Bearer, allocate
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, Owed, OwedPool, digest
 from billing.groups.positions import hourly_positions
@@ -74,13 +74,12 @@ class Economic(Group):
 
     def _net_benefits_pools(self, month: date, members: Mapping[int, Organization]) -> Iterator[OwedPool]:
         credits = settled.credits_by_hour(ECONOMIC, month, self.credit_item, F(self.credit_field), rules=NET_BENEFITS)
-        positions, test = hourly_positions(list(credits)), _NetBenefitsTest(self.market, credits)
-        for hour, entries in credits.items():
-            pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
+        test = _NetBenefitsTest(self.market, credits)
+        for pool, positions in settled.pools(credits):
             if pool.amount:
-                zones = test.zones_passing(pool, positions[hour]) | {entry.zone for entry in entries if entry.total}
+                zones = test.zones_passing(pool, positions) | {entry.zone for entry in pool.entries if entry.total}
                 if not pool.blocks:
-                    by_load.charge_by_load(pool, self.shared_item, zones, positions[hour], members)
+                    by_load.charge_by_load(pool, self.shared_item, zones, positions, members)
             yield pool
 
     def _subsidy_pools(self, month: date, members: Mapping[int, Organization]) -> Iterable[OwedPool]:

@@ -9,7 +9,6 @@ from django.db.models.functions import Coalesce
 from billing.arithmetic import ZERO, Bearer, allocate
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, Owed, OwedPool
-from billing.groups.positions import hourly_positions
 from prdportal.accounts.models import Organization
 from settlements.models import Settlement
 from settlements.prices.selectors import HourPositions
@@ -27,20 +26,15 @@ class Emergencies(Group):
     )
 
     def stamps(self) -> dict[date, str]:
-        return {
-            month: calculations + by_load.positions_stamp(positions.values())
-            for month, calculations, positions in settled.confirmed_by_month(Settlement.Type.EMERGENCY)
-        }
+        return settled.stamps(Settlement.Type.EMERGENCY)
 
     def owed(self, month: date) -> Iterator[OwedPool]:
         with_make_whole = F("rt_credit") + Coalesce("make_whole", ZERO)
         credits = settled.credits_by_hour(Settlement.Type.EMERGENCY, month, CREDIT, with_make_whole)
-        positions = hourly_positions(list(credits))
         members = Organization.objects.in_bulk()
-        for hour, entries in credits.items():
-            pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
+        for pool, positions in settled.pools(credits):
             if pool.amount:
-                charge(pool, positions[hour], members)
+                charge(pool, positions, members)
             yield pool
 
     def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:

@@ -5,10 +5,8 @@ from datetime import date
 
 from django.db.models import F
 
-from billing.arithmetic import ZERO
 from billing.groups import by_load, settled
 from billing.groups.base import Finding, Group, OwedPool
-from billing.groups.positions import hourly_positions
 from prdportal.accounts.models import Organization
 from settlements.models import Settlement
 
@@ -25,20 +23,15 @@ class LoadResponseTests(Group):
     )
 
     def stamps(self) -> dict[date, str]:
-        return {
-            month: calculations + by_load.positions_stamp(positions.values())
-            for month, calculations, positions in settled.confirmed_by_month(Settlement.Type.TEST)
-        }
+        return settled.stamps(Settlement.Type.TEST)
 
     def owed(self, month: date) -> Iterator[OwedPool]:
         credits = settled.credits_by_hour(Settlement.Type.TEST, month, CREDIT, F("rt_credit"))
-        positions = hourly_positions(list(credits))
         members = Organization.objects.in_bulk()
-        for hour, entries in credits.items():
-            pool = OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries)
-            tested = {entry.zone for entry in entries}
-            by_load.require_load(pool, tested, positions[hour])
-            by_load.charge_by_load(pool, CHARGE, tested, positions[hour], members)
+        for pool, positions in settled.pools(credits):
+            tested = {entry.zone for entry in pool.entries}
+            by_load.require_load(pool, tested, positions)
+            by_load.charge_by_load(pool, CHARGE, tested, positions, members)
             yield pool
 
     def warnings(self, month: date, pools: list[OwedPool]) -> Iterator[Finding]:

@@ -11,7 +11,9 @@ from django.db.models.expressions import Combinable
 from django.db.models.functions import MD5, Cast, TruncMonth
 from django.urls import reverse
 
-from billing.groups.base import Finding, Owed
+from billing.arithmetic import ZERO
+from billing.groups.base import Finding, Owed, OwedPool
+from billing.groups.by_load import positions_stamp
 from billing.groups.positions import hourly_positions
 from prdportal.accounts.actors import SYSTEM
 from prdportal.instants import epoch_seconds, instant
@@ -41,6 +43,21 @@ def confirmed_by_month(settlement_type: str) -> Iterator[tuple[date, str, dict[d
     positions = hourly_positions([hour for _, _, hours in months for hour in hours])
     for month, calculations, hours in months:
         yield month, calculations, {hour: positions[hour] for hour in hours}
+
+
+def stamps(settlement_type: str) -> dict[date, str]:
+    """For a group whose pools depend only on its settlements and on positions."""
+    return {
+        month: calculations + positions_stamp(positions.values())
+        for month, calculations, positions in confirmed_by_month(settlement_type)
+    }
+
+
+def pools(credits: dict[datetime, list[Owed]]) -> Iterator[tuple[OwedPool, HourPositions]]:
+    """Each hour's credits as a pool that has no charges yet."""
+    positions = hourly_positions(list(credits))
+    for hour, entries in credits.items():
+        yield OwedPool(hour, amount=sum((entry.total for entry in entries), ZERO), entries=entries), positions[hour]
 
 
 def ids_digest(rows: QuerySet[Any]) -> str | None:

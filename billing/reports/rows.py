@@ -10,6 +10,7 @@ and the rows travel in frames of text, with a column for each XML name that appl
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cache, partial
 
 import polars as pl
 from django.db import connection
@@ -123,6 +124,7 @@ def report_frames(
 ) -> Iterator[pl.DataFrame]:
     """Frames with the layout's columns, where null is blank. Reversals come last."""
     source, run = SOURCES[layout.name], statement.run
+    writers = {column.xml_name: cache(partial(write_text, column)) for column in layout.columns if column.width}
     for entries, is_reversal in ((BILLED, False), (REPLACED, True)):
         if is_reversal and not statement.lines.filter(is_adjustment=True).exists():
             return
@@ -138,7 +140,7 @@ def report_frames(
                 EPT_HOUR_ENDING=_labels(frame["at"], layouts.ept_hour_ending),
                 GMT_HOUR_ENDING=_labels(frame["at"], layouts.gmt_hour_ending),
             )
-            frame = frame.with_columns(_texts(frame, column, write_text) for column in layout.columns if column.width)
+            frame = frame.with_columns(_texts(frame[name], write) for name, write in writers.items())
             if source.interval_cells:
                 frame = _by_interval(frame, list(source.interval_cells))
             yield frame.select(_cells(column, is_reversal) for column in layout.columns)
@@ -159,13 +161,11 @@ def _read(source: Source, layout: layouts.Layout, entries: str, statement: State
 
 
 def _labels(seconds: pl.Series, label: Callable[[datetime], str]) -> pl.Series:
-    return seconds.replace_strict({one: label(datetime.fromtimestamp(one, UTC)) for one in seconds.unique()})
+    return seconds.replace_strict({one: label(datetime.fromtimestamp(one, UTC)) for one in seconds.unique().to_list()})
 
 
-def _texts(frame: pl.DataFrame, column: layouts.Column, write_text: Callable[[layouts.Column, str], str]) -> pl.Series:
-    texts = frame[column.xml_name]
-    written = {text: write_text(column, text) or None for text in texts.unique()}
-    return texts.replace_strict(written, return_dtype=pl.String)
+def _texts(texts: pl.Series, write: Callable[[str], str]) -> pl.Series:
+    return pl.Series(texts.name, [write(text) or None for text in texts.to_list()], pl.String)
 
 
 def _by_interval(frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:

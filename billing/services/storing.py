@@ -13,7 +13,7 @@ from billing.arithmetic import ZERO
 from billing.groups.base import Owed, is_charge
 from billing.models import BillingRun, Entry, Pool, Statement, StatementLine
 from billing.planning import Billed, Change, Plan, entry_key
-from prdportal.bulk import copy_rows
+from prdportal.bulk import NULL, copy_text, escaped
 
 ENTRY_COLUMNS = (
     *("line_item", "member_id", "subject", "total", "zone", "weight", "hour_id"),
@@ -58,11 +58,18 @@ def store(run: BillingRun, plan: Plan) -> None:
         for difference in _differences(pool, change)
     ]
     line_ids = _store_statements(run, plan, differences)
-    rows = (
-        (*owed, pool_id, line_ids.get(line), is_charge(owed.line_item) != (owed.member_id is None), *figures)
-        for pool_id, owed, *figures, line in differences
-    )
-    copy_rows(Entry, ENTRY_COLUMNS, rows)
+    copy_text(Entry, ENTRY_COLUMNS, _entry_lines(differences, line_ids))
+
+
+def _entry_lines(differences: list[Difference], line_ids: dict[LineKey | None, int]) -> Iterator[str]:
+    text = cache(escaped)
+    for pool_id, owed, previous_id, billed_before, amount, line in differences:
+        line_item, member_id, subject, total, zone, weight, hour_id = owed
+        yield (
+            f"{line_item}\t{member_id or NULL}\t{text(subject)}\t{total!s}\t{text(zone)}\t"
+            f"{NULL if weight is None else weight!s}\t{hour_id or NULL}\t{pool_id}\t{line_ids.get(line, NULL)}\t"
+            f"{is_charge(line_item) != (member_id is None)}\t{previous_id or NULL}\t{billed_before!s}\t{amount!s}\n"
+        )
 
 
 def _pool(run: BillingRun, plan: Plan, change: Change) -> Pool:
@@ -98,7 +105,7 @@ def _differences(pool: Pool, change: Change) -> Iterator[Difference]:
 
     left_over = dict(change.billed.entries)
     for owed in change.owed.entries:
-        yield difference(owed, left_over.pop(entry_key(owed), None))
+        yield difference(owed, left_over.pop(entry_key(owed), None) if left_over else None)
     yield from (difference(Owed(*key, ZERO), billed) for key, billed in left_over.items() if billed.total)
 
 

@@ -13,6 +13,7 @@ MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 SIGNED = re.compile(r"(?P<before>[-+]?)\$?\s*(?P<inside>-?)(?P<digits>[0-9.,]+)(?P<power>[eE][-+]?[0-9]{1,2})?\s*\$?")
 PLAIN = re.compile(r"-?[0-9]{1,40}")
+PLAIN_WITH_POINT = re.compile(r"-?[0-9]{1,20}\.[0-9]{1,20}")
 LONGEST_NUMBER = 60
 WORKING_PLACES = 18
 
@@ -27,7 +28,7 @@ WRITTEN_WITH = {mark: re.compile(_digits(mark)) for mark in OTHER_MARK}
 
 def read_decimal(text: str, mark: str) -> Decimal:
     """`mark` is the file's decimal mark. With a blank one, a number that could be read two ways is refused."""
-    if PLAIN.fullmatch(text):
+    if PLAIN.fullmatch(text) or (mark == "." and PLAIN_WITH_POINT.fullmatch(text)):
         return Decimal(text)
     bare = SPACING.sub("", text).replace("−", "-").replace("–", "-")
     bare = re.sub(r"^(\$?)\s*\((.*)\)$", r"-\1\2", bare)
@@ -109,5 +110,6 @@ def scale_short(cells: pl.Series, places: int) -> pl.Series | None:
         return None
     values = cells.cast(pl.Decimal(38, places), strict=False).to_physical().cast(pl.Int64, strict=False)
     # Only an exponent can hide more decimals in so short a text, and then the number is tiny.
-    has_tiny = values.abs().is_between(1, 10 ** max(places - 3, 0)).any()
+    tiny = 10 ** max(places - 3, 0)
+    has_tiny = cast(int, values.min() or 0) <= tiny and values.abs().is_between(1, tiny).any()
     return None if has_tiny or values.null_count() > cells.null_count() else values

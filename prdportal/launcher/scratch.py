@@ -1,6 +1,7 @@
 """A throw-away database, for work that must not touch the portal's own."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,9 @@ from prdportal.launcher.addresses import database_settings, database_url
 from prdportal.launcher.postgres import throw_away_cluster
 from prdportal.launcher.system import LaunchError, exiting_on_signals
 from prdportal.market.seed import seed_reference_data
+
+# An index whose name ends so serves only pages, and no page is served from here.
+PAGE_INDEX = re.compile(r'CREATE INDEX "\w+_page" ')
 
 
 @contextmanager
@@ -47,7 +51,7 @@ def _create_tables() -> None:
             if model._meta.can_migrate(scratch):
                 editor.create_model(model)
     with scratch.cursor() as cursor:
-        cursor.execute("\n".join(editor.collected_sql))
+        cursor.execute("\n".join(sql for sql in editor.collected_sql if not PAGE_INDEX.match(sql)))
         # Its queries read whole tables, so a small sample tells the planner enough.
         cursor.execute("SET default_statistics_target = 10")
     seed_reference_data(DEFAULT_DB_ALIAS)

@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
-from django.db.models import Model
-
-from prdportal.bulk import copy_rows, reserve_ids
+from prdportal.bulk import copy_instances, copy_rows, reserve_ids
 from prdportal.market.models import Pnode
 from registrations.filings import LISTED_COLUMNS, Filing
 from registrations.models import ListedLocation, Registration, Version
@@ -20,8 +18,8 @@ def store_new(filings: Sequence[Filing], now: datetime) -> None:
         version.pk, version.number, version.registration = version_id, 1, registration
         registration.current, registration.created_at = version, now
         registration.name = name_of(filing)
-    _copy([filing.registration for filing in filings])
-    _copy([filing.version for filing in filings])
+    copy_instances([filing.registration for filing in filings])
+    copy_instances([filing.version for filing in filings])
 
 
 def store_listings(filings: Iterable[Filing]) -> None:
@@ -42,12 +40,3 @@ def name_of(filing: Filing) -> str:
 def customers(first_name: str, count: int) -> str:
     first_name = first_name or "Unnamed"
     return f"{first_name[:170]} and {count - 1:,} more" if count > 1 else first_name
-
-
-def _copy(instances: Sequence[Model]) -> None:
-    if not instances:
-        return
-    columns = [field.attname for field in instances[0]._meta.fields]
-    copy_rows(type(instances[0]), columns, ([getattr(instance, name) for name in columns] for instance in instances))
-    for instance in instances:
-        instance._state.adding, instance._state.db = False, "default"

@@ -70,7 +70,7 @@ class NewCalculations:
                 for pk, settlement_id, figures in self._added
             ),
         )
-        lines = [f"{pk}\t{line}\n" for pk, _, figures in self._added for line in figures.lines]
+        lines = (f"{pk}\t{line}\n" for pk, _, figures in self._added for line in figures.lines)
         copy_text(SettledHour, ("calculation_id", *Hour.COLUMNS), lines)
 
 

@@ -9,6 +9,7 @@ from django.db import transaction
 
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
+from prdportal.bulk import copy_instances, reserve_ids
 from prdportal.errors import Problem, refuse_any
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
@@ -73,10 +74,12 @@ def _add(actor: Actor, rows: Sequence[EventRow], upload: Upload | None, now: dat
     called: dict[Times, dict[int, bool]] = defaultdict(dict)
     for row in rows:
         called[row.times][row.registration_id] = row.settled
-    events = Event.objects.bulk_create(
-        Event(type=event_type, start_at=start_at, end_at=end_at, upload=upload, created_at=now)
-        for event_type, start_at, end_at in called
-    )
+    upload_id = upload.pk if upload else None
+    events = [
+        Event(id=pk, type=event_type, start_at=start_at, end_at=end_at, upload_id=upload_id, created_at=now)
+        for pk, (event_type, start_at, end_at) in zip(reserve_ids(Event, len(called)), called, strict=True)
+    ]
+    copy_instances(events)
     audit.record_alike(actor, events, "Recorded from a file", now)
     call(dict(zip(events, called.values(), strict=True)), now, as_history=actor.is_system)
 
