@@ -1,4 +1,5 @@
 import json
+import os
 import stat
 from datetime import date
 from io import StringIO
@@ -10,11 +11,13 @@ from django.utils import timezone
 
 from billing import services, shadow
 from billing.models import BillingRun
+from prdportal import parallel
 from prdportal.accounts.actors import SYSTEM
 from prdportal.accounts.models import Notice, User
 from prdportal.accounts.selectors import members
 from prdportal.errors import Refusal
 from prdportal.market.clock import HOUR, INTERVAL, days_between, steps
+from settlements.metering.uploads import MeterUpload
 from settlements.models import Settlement
 from tests.billing.builders import AUGUST, HE15, lines
 
@@ -91,6 +94,21 @@ def test_a_shadow_bill_replaces_an_earlier_one_and_leaves_the_portal_alone(folde
         ["CSPA", "LSEA", "TRADER"], 4
     )
     assert not members().exists()
+
+
+@pytest.mark.processes
+def test_a_helper_process_stores_the_readings_and_hands_back_their_faults(folder, out, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    # This process could not store them.
+    monkeypatch.setattr(MeterUpload, "apply", None)
+    parallel.start_helpers()
+    append(folder / "meter/bad.csv", "Account,Date,HE1,HE2\n0012,2025-08-13,1,lots\n")
+    with pytest.raises(CommandError, match=r"bad\.csv, row 2, column HE2"):
+        run("shadow_bill", folder, "--month", "2025-08", "--out", out)
+    (folder / "meter/bad.csv").unlink()
+    run("shadow_bill", folder, "--month", "2025-08", "--out", out)
+    assert "CSPA,2246,120.00" in (out / "lines.csv").read_text().splitlines()
+    assert parallel.first_helper() is None
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 
 from prdportal.errors import Refusal
+from prdportal.imports import delimited
 from prdportal.imports.kinds import KINDS
 from prdportal.market.clock import EPT, at_ept, utc_stamp
 from tests.imports.helpers import read, source_of
@@ -303,3 +304,22 @@ def test_green_button_nets_exports_and_skips_what_is_not_electric_energy():
 def test_green_button_refusals(text, cause):
     with pytest.raises(Refusal, match=cause):
         hours(text)
+
+
+@pytest.mark.parametrize(("last", "kwh"), [("7.0005", "7.001"), ("7.00049999999999", "7.000"), ("7 000", "7000")])
+def test_a_long_file_is_read_alike_whether_or_not_its_last_batch_is_plain(monkeypatch, last, kwh):
+    monkeypatch.setattr(delimited, "BATCH_BYTES", 100)
+    rows = [day_row(f"2025-08-{day:02}", {1: f"{day}.25", 2: "-0.0005"}) for day in range(1, 10)]
+    text = DAY_ROWS + "".join(rows) + day_row("2025-08-10", {1: last}) + "Total,,,52.25,0\n"
+    expected = [Decimal(load) for day in range(1, 10) for load in (f"{day}.25", "-0.001")]
+    assert [Decimal(row[2]) for row in read("meter", text)[1:]] == [*expected, Decimal(kwh)]
+
+
+@pytest.mark.parametrize("figure", ["lots", "9100000000"])
+def test_a_bad_figure_in_a_late_batch_is_quoted_as_it_was_written(monkeypatch, figure):
+    monkeypatch.setattr(delimited, "BATCH_BYTES", 100)
+    rows = [day_row(f"2025-08-{day:02}", {1: figure if day == 9 else 1}) for day in range(1, 10)]
+    with pytest.raises(Refusal) as refusal:
+        read("meter", DAY_ROWS + "".join(rows))
+    [problem] = refusal.value.problems
+    assert (problem.row, problem.field, figure in problem.message) == (10, "HE1", True)

@@ -1,5 +1,6 @@
 from datetime import date
 from decimal import Decimal
+from unittest.mock import Mock
 
 import pytest
 from django.db import DatabaseError, connection, transaction
@@ -7,6 +8,8 @@ from django.test.utils import CaptureQueriesContext
 
 from prdportal.accounts.actors import SYSTEM
 from prdportal.market.clock import DAY, HOUR, at_ept
+from settlements.engine import meter_days
+from settlements.metering import storage
 from settlements.metering.services import store_meter_days
 from settlements.models import Calculation, SettledHour, Settlement
 from settlements.services.history import settle_history
@@ -165,3 +168,20 @@ def test_queries_do_not_grow_with_the_batch(register):
             assert not settle()
         counts.append(len(queries))
     assert counts[0] == counts[1]
+
+
+@pytest.mark.parametrize(("most_second_reads", "reads"), [(100, 1 + 3), (1, 1 + 2)])
+def test_days_beyond_the_likely_ones_are_read_when_the_latest_have_gaps(
+    register, monkeypatch, most_second_reads, reads
+):
+    monkeypatch.setattr(meter_days, "MOST_SECOND_READS", most_second_reads)
+    # The example's five weekdays, four weeks earlier, and nothing since: the same CBL, and so the same $84.00.
+    days = {day if day == TUESDAY else day - DAY * 28: loads for day, loads in example_days().items()}
+    registrations = [register(days) for _ in range(3)]
+    for registration in registrations:
+        record(registration)
+    unpacked = Mock(wraps=storage._unpacked)
+    monkeypatch.setattr(storage, "_unpacked", unpacked)
+    assert not settle()
+    assert [credit(registration) for registration in registrations] == [84] * 3
+    assert unpacked.call_count == reads
