@@ -215,7 +215,8 @@ def _text_rows(text: DelimitedText, figures: Figures | None) -> pl.DataFrame:
         if any(cells.count() for cells in frame.drop(kept)):
             spilling = frame.filter(pl.any_horizontal(pl.exclude(kept).is_not_null()))["row"]
             overfull.extend(spilling.head(limits.MOST_PROBLEMS + 1 - len(overfull)))
-        frames.append(pl.DataFrame(_scaled(frame[name], figures) if name in scaled else frame[name] for name in kept))
+        columns = (_scaled(frame[name], figures) if figures and name in scaled else frame[name] for name in kept)
+        frames.append(pl.DataFrame(list(columns)))
     message = (
         f"This row has more cells than there are headings. Put quotes around a cell with {text.separator!r} in it."
     )

@@ -79,7 +79,7 @@ def _without_missing(rows: NDArray[Any], nulls: NDArray[np.bool_]) -> bytes:
     rows["hours"]["size"][row, hour] = -1
     # Each null's value is cut out, and its size stays.
     ends = ((row + 1) * rows.itemsize - BIGINT.itemsize * (nulls.shape[1] - 1 - hour)).tolist()
-    data = memoryview(rows.view(np.uint8))
+    data = rows.view(np.uint8).data
     return b"".join([*(data[start : end - 8] for start, end in pairwise([0, *ends])), data[ends[-1] :]])
 
 
