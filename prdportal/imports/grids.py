@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import polars as pl
 
@@ -14,13 +14,12 @@ from prdportal.imports.cells import MISSING_WORDS, CellType, Number, Style
 from prdportal.imports.delimited import SEPARATORS, DelimitedText
 from prdportal.imports.headings import Header, IsHeader, heading_key, keep_headings, mapped_keys
 from prdportal.imports.sources import Source
+from prdportal.imports.tidying import Figures, text_rows, tidy
 from prdportal.market.money import to_units
 from prdportal.wording import counted, quoted
 
-__all__ = ["Figures", "Grid", "grid_of_records", "heading_key", "read_grid"]
+__all__ = ["Grid", "grid_of_records", "heading_key", "read_grid"]
 
-PADDING = " \t\n\r\u00a0\u2007\u2009\u202f\u200b\u200e\u200f\u2060\u3000\ufeff"
-CELLS = pl.exclude("row")
 CLOSING_REMARK = re.compile(r"(?i)# |end of (report|file|data)|(report )?(generated|exported|printed)\b|(source|note):")
 CLOSING_TOTALS = re.compile(r"(?i)(grand )?totals?:?(\t[-\d.,$() ]+)*")
 
@@ -89,7 +88,7 @@ class Grid:
         largest = min(largest or 10**18, 10 ** (18 - places))
         values = numbers.scale_plain(cells, self._mark_of(index), places, exact, truncate)
         bound = to_units(largest, places)
-        if values.null_count() == cells.null_count() and _size(values) <= bound:
+        if values.null_count() == cells.null_count() and numbers.greatest_size(values) <= bound:
             return values
         left = cells.is_not_null() & (values.is_null() | (values.abs() > bound))
         unusual = cells.filter(left)
@@ -171,70 +170,18 @@ class Grid:
         return parsed, faults
 
 
-class Figures(NamedTuple):
-    """Columns that will only be read by `Grid.scaled`, with these arguments and `truncate`.
-
-    As text they would take most of a long file's time and memory, so plain ones are scaled batch by batch.
-    """
-
-    among: Callable[[list[str]], Iterable[int]]
-    """Which columns, given the headings' keys."""
-    places: int
-    largest: int
-
-
 def read_grid(file: Source, is_header: IsHeader, expected: str = "", figures: Figures | None = None) -> Grid:
     """`is_header` scores a row's keys. `expected` names the headings, for when no row has them."""
     if file.format in ("xml", "json"):
         file.refuse(f"This is {file.format.upper()} or a web page, not a table. Save the data as .xlsx or .csv.")
     if file.format == "workbook":
         header, frame = workbooks.read_sheet(file, is_header, expected)
-        return Grid(file, header, _data_rows(file, header, _tidy(frame)))
+        return Grid(file, header, _data_rows(file, header, tidy(frame)))
     text = DelimitedText(file, is_header, expected)
-    try:
-        frame = _text_rows(text, None if text.may_hold_commas else figures)
-    except _NotPlain:
-        frame = _text_rows(text, None)
+    frame = text_rows(text, figures)
     if text.separator != ",":
         file.note(f"Cells are separated by {SEPARATORS[text.separator]}.")
     return Grid(file, text.header, _data_rows(file, text.header, frame), text.separator if text.may_hold_commas else "")
-
-
-class _NotPlain(Exception):
-    """Some figure must be read, or refused, from its text."""
-
-
-def _text_rows(text: DelimitedText, figures: Figures | None) -> pl.DataFrame:
-    file, headings = text.file, text.header.headings
-    kept = ["row", *(f"c{index}" for index in range(len(headings)))]
-    scaled = [f"c{index}" for index in figures.among(mapped_keys(headings, file.options.columns))] if figures else []
-    frames = []
-    overfull: list[int] = []
-    for batch in text.batches():
-        frame = _tidy(*batch)
-        if any(cells.count() for cells in frame.drop(kept)):
-            spilling = frame.filter(pl.any_horizontal(pl.exclude(kept).is_not_null()))["row"]
-            overfull.extend(spilling.head(limits.MOST_PROBLEMS + 1 - len(overfull)))
-        columns = (_scaled(frame[name], figures) if figures and name in scaled else frame[name] for name in kept)
-        frames.append(pl.DataFrame(list(columns)))
-    message = (
-        f"This row has more cells than there are headings. Put quotes around a cell with {text.separator!r} in it."
-    )
-    refuse_any(file.problem(message, row=row) for row in overfull)
-    if not frames:
-        return pl.DataFrame(schema=dict.fromkeys(kept, pl.String) | {"row": pl.UInt32})
-    return pl.concat(frames, rechunk=False)
-
-
-def _scaled(cells: pl.Series, figures: Figures) -> pl.Series:
-    values = numbers.scale_short(cells, figures.places)
-    if values is None or _size(values) > figures.largest * 10**figures.places:
-        raise _NotPlain
-    return values
-
-
-def _size(values: pl.Series) -> int:
-    return max(map(abs, cast(list[int], [values.min() or 0, values.max() or 0])))
 
 
 def grid_of_records(file: Source, records: Iterable[Mapping[str, Any]]) -> Grid:
@@ -248,23 +195,11 @@ def grid_of_records(file: Source, records: Iterable[Mapping[str, Any]]) -> Grid:
         for index, heading in enumerate(headings)
     }
     frame = pl.DataFrame(columns).with_row_index("row", offset=1)
-    return Grid(file, Header(1, 0, headings, []), _tidy(frame, may_be_guarded=False) if headings else frame)
+    return Grid(file, Header(1, 0, headings, []), tidy(frame, may_be_guarded=False) if headings else frame)
 
 
 def _record_text(value: Any) -> str | None:
     return None if value is None else str(value).encode(errors="replace").decode()
-
-
-def _tidy(frame: pl.DataFrame, may_be_padded: bool = True, may_be_guarded: bool = True) -> pl.DataFrame:
-    """Trim the cells and drop the empty rows. Take off what exports add to keep text as text: '=x and ="007"."""
-    if may_be_padded or may_be_guarded:
-        cells = CELLS.str.strip_chars(PADDING)
-        if may_be_guarded:
-            cells = cells.str.replace(r"""(?s)^(?:'([-=+@\t\r].*)|="([^"]*)")$""", "${1}${2}")
-        frame = frame.with_columns(cells).with_columns(pl.when(CELLS != "").then(CELLS))
-    if any(not cells.has_nulls() for cells in frame.drop("row")):
-        return frame
-    return frame.filter(pl.any_horizontal(CELLS.is_not_null()))
 
 
 def _data_rows(file: Source, header: Header, frame: pl.DataFrame) -> pl.DataFrame:

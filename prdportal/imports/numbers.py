@@ -113,3 +113,7 @@ def scale_short(cells: pl.Series, places: int) -> pl.Series | None:
     tiny = 10 ** max(places - 3, 0)
     has_tiny = cast(int, values.min() or 0) <= tiny and values.abs().is_between(1, tiny).any()
     return None if has_tiny or values.null_count() > cells.null_count() else values
+
+
+def greatest_size(values: pl.Series) -> int:
+    return max(map(abs, cast(list[int], [values.min() or 0, values.max() or 0])))

@@ -8,7 +8,8 @@ import polars as pl
 
 from prdportal.errors import Refusal
 from prdportal.imports import cells
-from prdportal.imports.grids import Figures, Grid
+from prdportal.imports.grids import Grid
+from prdportal.imports.tidying import Figures
 from prdportal.market import clock
 from prdportal.wording import listed
 from settlements.metering.days import HOURS
