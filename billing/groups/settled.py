@@ -9,6 +9,7 @@ from django.contrib.postgres.aggregates import ArrayAgg, StringAgg
 from django.db.models import Count, F, Min, QuerySet, TextField
 from django.db.models.expressions import Combinable
 from django.db.models.functions import MD5, Cast, TruncMonth
+from django.db.models.lookups import IsNull
 from django.urls import reverse
 
 from billing.arithmetic import ZERO
@@ -82,7 +83,8 @@ def credits_by_hour(
     if rules:
         rows = rows.filter(calculation__rules=rules)
     credits = defaultdict(list)
-    for hour_id, beginning_at, amount, settlement_id, provider_id, zone in rows.order_by("pk").values_list(
+    rows = rows.filter(IsNull(credit, False)).order_by("pk")
+    for hour_id, beginning_at, amount, settlement_id, provider_id, zone in rows.values_list(
         "pk",
         epoch_seconds("hour_beginning_at"),
         credit,
@@ -90,10 +92,10 @@ def credits_by_hour(
         "calculation__settlement__registration__provider",
         "calculation__settlement__registration__zone",
     ):
-        if amount is not None:
-            owed = Owed(line_item, provider_id, f"settlement {settlement_id}", amount, zone, None, hour_id)
-            credits[instant(beginning_at)].append(owed)
-    return credits
+        credits[beginning_at].append(
+            Owed(line_item, provider_id, f"settlement {settlement_id}", amount, zone, None, hour_id)
+        )
+    return {instant(seconds): entries for seconds, entries in credits.items()}
 
 
 def unconfirmed_warnings(settlement_type: Settlement.Type, month: date) -> Iterator[Finding]:

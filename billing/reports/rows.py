@@ -10,7 +10,7 @@ and the rows travel in frames of text, with a column for each XML name that appl
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 import polars as pl
 from django.db import connection
@@ -161,11 +161,19 @@ def _read(source: Source, layout: layouts.Layout, entries: str, statement: State
 
 
 def _labels(seconds: pl.Series, label: Callable[[datetime], str]) -> pl.Series:
-    return seconds.replace_strict({one: label(datetime.fromtimestamp(one, UTC)) for one in seconds.unique().to_list()})
+    return seconds.replace_strict({one: _label(label, one) for one in seconds.unique().to_list()})
+
+
+@lru_cache(maxsize=32768)
+def _label(label: Callable[[datetime], str], seconds: int) -> str:
+    return label(datetime.fromtimestamp(seconds, UTC))
 
 
 def _texts(texts: pl.Series, write: Callable[[str], str]) -> pl.Series:
-    return pl.Series(texts.name, [write(text) or None for text in texts.to_list()], pl.String)
+    distinct = texts.unique()
+    return texts.replace_strict(
+        distinct, pl.Series([write(text) or None for text in distinct.to_list()], dtype=pl.String)
+    )
 
 
 def _by_interval(frame: pl.DataFrame, names: list[str]) -> pl.DataFrame:
