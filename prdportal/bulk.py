@@ -1,17 +1,18 @@
 """Writing many rows at once."""
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import islice
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connection
 from django.db.models import DateField, Model, QuerySet
 
+Made = TypeVar("Made", bound=Model)
 NULL = "\\N"
 
 
@@ -22,6 +23,14 @@ def copy_rows(model: type[Model], columns: Sequence[str], rows: Iterable[Sequenc
     with connection.wrap_database_errors, connection.cursor() as cursor, cursor.copy(statement) as copy:
         for row in rows:
             copy.write_row(row)
+
+
+def maker(model: type[Made]) -> Callable[[Mapping[str, Any]], Made]:
+    """Makes instances from values by attribute name, several times faster than the model's keywords do."""
+    fields = model._meta.concrete_fields
+    defaults = {field.attname: field.get_default() for field in fields}
+    anew = [field for field in fields if field.has_default() and callable(field.default)]
+    return lambda values: model(*{**defaults, **{one.attname: one.get_default() for one in anew}, **values}.values())
 
 
 def copy_instances(instances: Sequence[Model]) -> None:

@@ -56,7 +56,7 @@ def measure(
 ) -> dict[Holder, list[Step]]:
     """Each registration's steps, on every basis of the delivery years that it touches."""
     versions = Version.objects.filter(
-        registration__in=registration_ids,
+        among("registration", registration_ids),
         registration__program=Program.PRD,
         registration__first_date__isnull=False,
         status=Version.Status.CONFIRMED,

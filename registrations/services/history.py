@@ -10,6 +10,7 @@ from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import Problem, refuse_any
 from registrations import hooks
 from registrations.filings import Filing
+from registrations.lookups import among
 from registrations.models import Program, Registration, Version
 from registrations.services import exclusivity
 from registrations.services.enrolments import enrol
@@ -66,7 +67,7 @@ def _taken_ids(filings: Sequence[Filing]) -> Iterator[Problem]:
     for filing in filings:
         if (pk := filing.registration.pk) and by_id.setdefault(pk, filing) is not filing:
             yield filing.problem(f"Registration ID {pk} is written in two ways. Use one.", "registration_id")
-    for pk in Registration.objects.filter(pk__in=list(by_id)).values_list("pk", flat=True):
+    for pk in Registration.objects.filter(among("pk", by_id)).values_list("pk", flat=True):
         yield by_id[pk].problem(f"Registration {pk} exists already, with other details.", "registration_id")
 
 

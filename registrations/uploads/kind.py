@@ -10,6 +10,7 @@ from prdportal.imports.tables import Table, TableKind
 from prdportal.wording import counted
 from registrations import selectors
 from registrations.filings import Filing
+from registrations.lookups import among
 from registrations.models import Registration, Version
 from registrations.services.history import load_history
 from registrations.services.submission import submit_new
@@ -64,7 +65,7 @@ def _sort_out(actor: Actor, table: Table, filings: Sequence[Filing]) -> tuple[li
     """The new filings, and the IDs of the registrations that the others repeat: as uploaded, or as exported."""
     own = selectors.registrations(actor).filter(actor.party_to("provider"))
     uploaded = Version.objects.filter(
-        registration__in=own.values("pk"), fingerprint__in=[f.version.fingerprint for f in filings]
+        among("fingerprint", [filing.version.fingerprint for filing in filings]), registration__in=own.values("pk")
     )
     known = dict(uploaded.values_list("fingerprint", "registration"))
     if not actor.is_system:

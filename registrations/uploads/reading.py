@@ -10,6 +10,7 @@ from django.core.exceptions import ValidationError
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.selectors import members_by_code
+from prdportal.bulk import maker
 from prdportal.errors import Problem, refuse_any
 from prdportal.imports.matching import spelling_hint
 from prdportal.imports.sources import Source
@@ -22,6 +23,7 @@ from registrations.uploads import columns
 
 LONGEST_ID = 15
 DEFAULTS = {name: Version._meta.get_field(field).get_default() for name, field in columns.TERM_FIELDS.items()}  # type: ignore[union-attr]
+_new_registration, _new_version = maker(Registration), maker(Version)
 
 
 def groups_of(table: Table) -> list[list[Row]]:
@@ -81,18 +83,20 @@ class Reader:
         terms = {field: _or_default(first, name) for name, field in columns.TERM_FIELDS.items()}
         zone = self.zones[first["zone"]]
         terms["sub_zone_id"] = self.sub_zone(actor, first, zone)
-        registration = Registration(
-            pk=self._kept_id(first) if actor.is_system else None,
-            program=first["program"],
-            provider_id=self._provider(actor, first),
-            edc_id=self.member(first, "edc"),
-            zone_id=zone.parent_id or zone.code,
+        registration = _new_registration(
+            {
+                "id": self._kept_id(first) if actor.is_system else None,
+                "program": first["program"],
+                "provider_id": self._provider(actor, first),
+                "edc_id": self.member(first, "edc"),
+                "zone_id": zone.parent_id or zone.code,
+            }
         )
         usable = len(self.problems) == known_problems
         listings = [listing for row in rows if (listing := self.listing(row, row["location_end_date"]))]
         if actor.is_system:
             listings = [each if each.customer_name else each._replace(customer_name=each.account) for each in listings]
-        return Filing(registration, Version(**terms), listings) if usable and listings else None
+        return Filing(registration, _new_version(terms), listings) if usable and listings else None
 
     def listing(self, row: Row, last_date: Any = None) -> Listing | None:
         if not (lse_id := self.member(row, "lse")):
@@ -146,7 +150,7 @@ class Reader:
 
 
 def _or_default(row: Row, name: str) -> Any:
-    return DEFAULTS.get(name) if row[name] is None else row[name]
+    return DEFAULTS.get(name) if (value := row[name]) is None else value
 
 
 def _line(values: Sequence[Any]) -> str:

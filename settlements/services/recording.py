@@ -9,7 +9,7 @@ from django.db import transaction
 
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
-from prdportal.bulk import copy_instances, reserve_ids
+from prdportal.bulk import copy_instances, maker, reserve_ids
 from prdportal.errors import Problem, refuse_any
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
@@ -74,9 +74,9 @@ def _add(actor: Actor, rows: Sequence[EventRow], upload: Upload | None, now: dat
     called: dict[Times, dict[int, bool]] = defaultdict(dict)
     for row in rows:
         called[row.times][row.registration_id] = row.settled
-    upload_id = upload.pk if upload else None
+    new_event, alike = maker(Event), {"upload_id": upload.pk if upload else None, "created_at": now}
     events = [
-        Event(id=pk, type=event_type, start_at=start_at, end_at=end_at, upload_id=upload_id, created_at=now)
+        new_event({"id": pk, "type": event_type, "start_at": start_at, "end_at": end_at, **alike})
         for pk, (event_type, start_at, end_at) in zip(reserve_ids(Event, len(called)), called, strict=True)
     ]
     copy_instances(events)

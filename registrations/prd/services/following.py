@@ -85,7 +85,7 @@ def end_leavers(filings: Sequence[Filing]) -> None:
 
 def after_enrolling(registration_ids: Collection[int], now: datetime) -> None:
     """A form may have been filled in before a switch that is now on record."""
-    theirs = Enrolment.objects.filter(registration__in=registration_ids, confirmed=True).values("location")
+    theirs = Enrolment.objects.filter(among("registration", registration_ids), confirmed=True).values("location")
     switches = Switch.objects.current()
     if switches.exists() and (switched := set(switches.filter(location__in=theirs).values_list("location", flat=True))):
         effects, _ = follow(switched, registration_ids, now)

@@ -8,6 +8,7 @@ from django.db import transaction
 from django.db.models import Q
 
 from prdportal.bulk import copy_rows
+from registrations.lookups import among
 from registrations.models import Registration
 from registrations.prd.arithmetic.position import Step
 from registrations.prd.factors import FactorBook
@@ -20,7 +21,7 @@ COLUMNS = ("provider_id", "area_id", *Step._fields)
 def retally(registration_ids: Collection[int], now: datetime) -> None:
     """The caller has locked the registrations."""
     measured = measure(registration_ids, FactorBook())
-    Tally.objects.filter(registration__in=registration_ids).delete()
+    Tally.objects.filter(among("registration", registration_ids)).delete()
     rows = [
         (*holder, *step[:-2], json.dumps(step.nominal_w), step.plc_kw)
         for holder, steps in measured.items()

@@ -25,6 +25,7 @@ from prdportal.market.models import Pnode
 from prdportal.market.parameters import ParameterBook
 from prdportal.market.selectors import parameter_book
 from prdportal.wording import listed
+from registrations.lookups import among
 from registrations.models import Program, Registration, Version
 from registrations.prd.curves import selectors
 from registrations.prd.curves.arithmetic.curve import (
@@ -201,7 +202,9 @@ def withdraw_bid(actor: Actor, bid: Bid, *, now: datetime) -> None:
 def accept_with_registrations(registration_ids: Collection[int], now: datetime) -> None:
     """A default that is already in force at the pnode stays so for any day whose market has closed."""
     pending = Bid.objects.filter(
-        registration__in=registration_ids, registration__status=Registration.Status.CONFIRMED, status=Status.PENDING
+        among("registration", registration_ids),
+        registration__status=Registration.Status.CONFIRMED,
+        status=Status.PENDING,
     )
     for bid in pending.select_related("registration__current", "registration__zone", "provider").order_by("pk"):
         registration: Any = bid.registration
