@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,10 +12,10 @@ from benchmarks import bills
 from benchmarks.markets import write_market
 from prdportal.launcher.home import FOLDER_MARK, make_home
 from prdportal.launcher.postgres import portal_database
+from prdportal.launcher.system import exiting_on_signals
 
 REGISTRATIONS, PRD_CUSTOMERS, REVIEWS = 10_000, 1_000_000, 10_000
 PARTS = ("energy", "prd", "pages")
-PAGE_LIMIT_SECONDS = 0.2
 
 
 def main() -> None:
@@ -28,7 +29,7 @@ def main() -> None:
         _against_floor(str(options.folder), options.folder)
         return
     registrations, customers, reviews = (n * options.percent // 100 for n in (REGISTRATIONS, PRD_CUSTOMERS, REVIEWS))
-    with TemporaryDirectory() as temporary:
+    with exiting_on_signals(), TemporaryDirectory() as temporary:
         work, parts = options.keep or Path(temporary), options.only or PARTS
         if "energy" in parts:
             _growth(work, "registrations", registrations)
@@ -61,7 +62,9 @@ def _growth(work: Path, what: str, size: int) -> None:
 
 
 def _pages(folder: Path, home: Path, reviews: int) -> None:
-    is_new = not home.exists()
+    unfinished, is_new = home / "unfinished", not home.exists()
+    if unfinished.exists():
+        sys.exit(f"The filling of {home} was cut short. Delete it, and run this again.")
     os.environ.pop("DATABASE_URL", None)
     os.environ |= {"PRDPORTAL_HOME": str(home), "DJANGO_SETTINGS_MODULE": "prdportal.settings"}
     (make_home() / FOLDER_MARK).write_text(str(folder))
@@ -70,35 +73,13 @@ def _pages(folder: Path, home: Path, reviews: int) -> None:
         from benchmarks import filling, pages
 
         if is_new:
+            print("Filling a portal, which takes some minutes.", flush=True)
+            unfinished.touch()
             accepted, seconds = filling.fill(folder, reviews)
+            unfinished.unlink()
             print(f"The sweep accepted {accepted:,} reviews in {seconds:.1f} s, {seconds / 60:.2f} of its minute.")
-        with pages.portal() as (address, launcher):
-            visitors = [pages.Visitor(address, code) for code in pages.ROLES]
-            for visitor in visitors:
-                visitor.explore()
-            _report_pages(pages.page_times(visitors))
-            crowd = pages.crowd(visitors)
-            print(
-                f"{pages.USERS} users for {pages.CROWD_SECONDS} s: {len(crowd.seconds):,} pages, {len(crowd.errors)} "
-                f"errors, 95th percentile {pages.percentile_95(crowd.seconds):.1f} s.",
-                *set(crowd.errors),
-            )
-            export = pages.export(visitors[0], "/registrations/locations/?export=csv", launcher)
-            print(
-                f"Exporting {export.rows:,} locations: first row after {export.first_row_seconds:.1f} s, last after "
-                f"{export.seconds:.0f} s; largest web process {export.largest_web_process_mb:,} MB."
-            )
-
-
-def _report_pages(times: dict[tuple[str, str], float]) -> None:
-    ranked = sorted(times.items(), key=lambda each: -each[1])
-    over = sum(seconds > PAGE_LIMIT_SECONDS for seconds in times.values())
-    median = ranked[len(ranked) // 2][1]
-    print(f"{len(times)} kinds of page by role: median {median * 1000:.0f} ms, {over} over 200 ms. The slowest:")
-    for (role, kind), seconds in ranked[: max(over, 5)]:
-        print(
-            f"  {seconds * 1000:6.0f} ms  {seconds / PAGE_LIMIT_SECONDS:5.2f}x the limit  {role:6} {kind}", flush=True
-        )
+        filling.bring_up_to_date()
+        pages.measure()
 
 
 if __name__ == "__main__":

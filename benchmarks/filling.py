@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from django.core.management import call_command
+from django.db import connection
 from django.test.utils import override_settings
 from django.utils import timezone
 
@@ -45,6 +46,13 @@ def fill(folder: Path, reviews: int) -> tuple[int, float]:
     notices.skip_mail(now)
     analyze()
     return swept
+
+
+def bring_up_to_date() -> None:
+    """A kept portal may lack migrations. A new one lacks the vacuum that PostgreSQL would run during the timing."""
+    call_command("migrate", verbosity=0)
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
 
 
 def _submit(prefix: str, count: int, now: datetime) -> None:

@@ -9,24 +9,75 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from random import Random
+from statistics import median
+from threading import Event
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import psutil
 import requests
 from django.conf import settings
+from django.db.models import Count
 from django.test import Client
+from django.urls import reverse
 
 from benchmarks.bills import MANAGE, largest_process_mb
-from benchmarks.crawling import crawl, kind_of
+from benchmarks.crawling import crawl, kind_of, sorts_of
+from billing.selectors import runs
+from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Membership
+from registrations.selectors import enrolments
+from settlements.selectors import events_with_counts
 
 ROLES = ("PJM", "CSPA", "EPECO", "LSEA", "LSEB")
-SEARCHES = ("/search/?q=H00000123", "/search/?q=home+4242", "/registrations/?q=site+77")
-FIRST_SAMPLES, SAMPLES = 4, 20
-CLEARLY_QUICK_SECONDS = 0.15
+# No link leads to these.
+TYPED = (
+    *("/search/?q=H00000123", "/search/?q=home+4242", "/registrations/?q=site+77"),
+    *("/registrations/locations/?q=home+4242", "/registrations/locations/?page=150&sort=customer_name"),
+    *("/registrations/locations/?program=ECONOMIC", "/registrations/locations/?confirmed=False"),
+    *("/prd/customers/?q=H000042", "/prd/switches/?q=H000042", "/prd/switches/?outcome=kept"),
+)
+FIRST_SAMPLES, SAMPLES = 2, 20
+LIMIT_SECONDS, CLEARLY_QUICK_SECONDS = 0.2, 0.15
+SLOWEST_SHOWN = 15
 USERS, CROWD_SECONDS = 50, 60
 PATIENCE_SECONDS = 120
+
+
+def measure() -> None:
+    with portal() as (address, launcher):
+        visitors, times = [Visitor(address, code) for code in ROLES], {}
+        for visitor in visitors:
+            visitor.explore()
+            print(f"{visitor.code}: timing {len(visitor.pages)} pages.", flush=True)
+            for kind, seconds in page_times(visitor):
+                times[visitor.code, kind] = seconds
+                if seconds > LIMIT_SECONDS:
+                    print(f"  {seconds * 1000:.0f} ms for {kind}", flush=True)
+        _report(times)
+        together = crowd(visitors)
+        print(
+            f"{USERS} users for {CROWD_SECONDS} s: {len(together.seconds):,} pages, {len(together.errors)} errors, "
+            f"95th percentile {percentile_95(together.seconds):.1f} s.",
+            *set(together.errors),
+            flush=True,
+        )
+        file = export(visitors[0], "/registrations/locations/?export=csv", launcher)
+        print(
+            f"Exporting {file.rows:,} locations: first row after {file.first_row_seconds:.2f} s, last after "
+            f"{file.seconds:.0f} s; largest web process {file.largest_web_process_mb:,} MB."
+        )
+
+
+def _report(times: dict[tuple[str, str], float]) -> None:
+    ranked = sorted(times.items(), key=lambda each: -each[1])
+    over = sum(seconds > LIMIT_SECONDS for seconds in times.values())
+    print(
+        f"{len(times):,} kinds of page by role, each at its 95th percentile: the median is "
+        f"{median(times.values()) * 1000:.0f} ms, and {over} are over {LIMIT_SECONDS * 1000:.0f} ms. The slowest:"
+    )
+    for (role, kind), seconds in ranked[: max(over, SLOWEST_SHOWN)]:
+        print(f"  {seconds * 1000:6.0f} ms  {seconds / LIMIT_SECONDS:5.2f}x the limit  {role:6} {kind}", flush=True)
 
 
 class Visitor:
@@ -37,7 +88,9 @@ class Visitor:
         client.force_login(membership.user)
         cookie = client.cookies[settings.SESSION_COOKIE_NAME].value
         self.session.cookies.set(f"prdportal{urlsplit(address).port}_session", cookie)
-        self.pages: list[str] = []
+        self.actor = Actor.of(membership)
+        self.pages: dict[str, str] = {}
+        """The kind of each URL."""
 
     def get(self, url: str, *, stream: bool = False) -> requests.Response:
         response = self.session.get(self.address + url, timeout=PATIENCE_SECONDS, stream=stream)
@@ -50,11 +103,26 @@ class Visitor:
             with self.get(url, stream=True) as response:
                 if "html" not in response.headers["Content-Type"]:
                     return ""
-                self.pages.append(url)
+                self.pages.setdefault(url, kind := kind_of(url))
+                self.pages |= {each: kind + each.removeprefix(url) for each in sorts_of(url, response.text)}
                 return response.text
 
-        self.pages += SEARCHES
-        list(crawl(fetch, of_each_kind=2))
+        list(crawl(fetch, of_each_kind=2, starts=["/today/", *largest_pages(self.actor)]))
+        opened = {urlsplit(url).path for url in self.pages} | {"/search/"}
+        self.pages |= {url: url for url in TYPED if urlsplit(url).path in opened}
+
+
+def largest_pages(actor: Actor) -> Iterator[str]:
+    """Following links may not reach the records that have the most to show."""
+    sizes = enrolments(actor).values_list("registration", "version").annotate(size=Count("*"))
+    for registration_id, version_id, _ in sizes.order_by("-size", "version")[:1]:
+        yield reverse("registrations:detail", args=[registration_id])
+        yield reverse("registrations:enrolments", args=[registration_id])
+        yield reverse("registrations:version", args=[version_id])
+    for run in runs(actor):
+        yield from (reverse(f"billing:{name}", args=[run.pk]) for name in ("bill", "pools", "entries"))
+    for event in events_with_counts(actor).order_by("-called")[:1]:
+        yield event.get_absolute_url()
 
 
 @contextmanager
@@ -75,19 +143,20 @@ def percentile_95(seconds: list[float]) -> float:
     return sorted(seconds)[-(-len(seconds) * 95 // 100) - 1]
 
 
-def page_times(visitors: list[Visitor]) -> dict[tuple[str, str], float]:
-    """By role and kind of page, the 95th percentile in seconds. For a clearly quick one, the slowest of a few."""
-    found = {}
-    for visitor in visitors:
-        by_kind = defaultdict(list)
-        for url in visitor.pages:
-            by_kind[kind_of(url)].append(url)
-        for kind, urls in by_kind.items():
-            seconds = [_timed(visitor, urls[n % len(urls)]) for n in range(FIRST_SAMPLES)]
-            if max(seconds) > CLEARLY_QUICK_SECONDS:
-                seconds += [_timed(visitor, urls[n % len(urls)]) for n in range(FIRST_SAMPLES, SAMPLES)]
-            found[visitor.code, kind] = percentile_95(seconds)
-    return found
+def page_times(visitor: Visitor) -> Iterator[tuple[str, float]]:
+    """Each kind's 95th percentile in seconds, for its slowest record. For a clearly quick one, the slowest of a few."""
+    by_kind = defaultdict(list)
+    for url, kind in visitor.pages.items():
+        by_kind[kind].append(url)
+    for kind, urls in by_kind.items():
+        yield kind, max(_page_time(visitor, url) for url in urls)
+
+
+def _page_time(visitor: Visitor, url: str) -> float:
+    seconds = [_timed(visitor, url) for _ in range(FIRST_SAMPLES)]
+    if max(seconds) > CLEARLY_QUICK_SECONDS:
+        seconds += [_timed(visitor, url) for _ in range(FIRST_SAMPLES, SAMPLES)]
+    return percentile_95(seconds)
 
 
 def _timed(visitor: Visitor, url: str) -> float:
@@ -105,17 +174,21 @@ def crowd(explored: list[Visitor]) -> Crowd:
     """Each user asks for page after page, with no pause."""
     users = [Visitor(explored[0].address, explored[n % len(explored)].code) for n in range(USERS)]
     result, until = Crowd([], []), time.monotonic() + CROWD_SECONDS
+    stopped = Event()
 
     def browse(number: int) -> None:
-        random = Random(number)
-        while time.monotonic() < until:
+        random, urls = Random(number), list(explored[number % len(explored)].pages)
+        while time.monotonic() < until and not stopped.is_set():
             try:
-                result.seconds.append(_timed(users[number], random.choice(explored[number % len(explored)].pages)))
+                result.seconds.append(_timed(users[number], random.choice(urls)))
             except requests.RequestException as error:
                 result.errors.append(str(error))
 
     with ThreadPoolExecutor(USERS) as pool:
-        list(pool.map(browse, range(USERS)))
+        try:
+            list(pool.map(browse, range(USERS)))
+        finally:
+            stopped.set()
     return result
 
 
@@ -128,7 +201,7 @@ class Export(NamedTuple):
 
 def export(visitor: Visitor, url: str, launcher: psutil.Process) -> Export:
     started = time.perf_counter()
-    lines = visitor.get(url, stream=True).iter_lines(chunk_size=4096)
+    lines = visitor.get(url, stream=True).iter_lines(chunk_size=16_384)
     next(lines), next(lines)
     first = time.perf_counter() - started
     rows = 1 + sum(1 for line in lines if line)
