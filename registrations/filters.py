@@ -43,7 +43,10 @@ class LocationFilter(FilterSet):
     confirmed = django_filters.ChoiceFilter(label="Status", choices=[("True", "Confirmed"), ("False", "Pending")])
     lse = _member_filter("lse", "LSE", Role.LSE)
     program = django_filters.ChoiceFilter(choices=Program.choices, label="Program")
-    on = date_filter("dates", "contains", "Enrolled on")
+    on = django_filters.DateFilter(label="Enrolled on", method="on_day", widget=DateInput())
+
+    def on_day(self, found: QuerySet[Enrolment], name: str, day: date) -> QuerySet[Enrolment]:
+        return found.filter(selectors.on_day(day))
 
     def search(self, found: QuerySet[Enrolment], name: str, text: str) -> QuerySet[Enrolment]:
         return selectors.enrolments_matching(found, text)

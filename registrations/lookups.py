@@ -1,6 +1,8 @@
 from collections.abc import Collection
+from typing import Any
 
-from django.db.models import Q
+from django.contrib.postgres.expressions import ArraySubquery
+from django.db.models import BooleanField, F, Func, Q, QuerySet
 from django.db.models.expressions import RawSQL
 
 
@@ -9,3 +11,16 @@ def among(field: str, values: Collection[int] | Collection[str]) -> Q:
     listed = list(values)
     kind = "text" if listed and isinstance(listed[0], str) else "bigint"
     return Q((f"{field}__in", RawSQL(f"SELECT unnest(%s::{kind}[])", [listed]))) if listed else Q(pk__in=[])
+
+
+def by_index(field: str, keys: QuerySet[Any, Any]) -> Q:
+    """`field__in` a subquery that runs first, so that the field's index is used even beside an `OR`."""
+    return Q(
+        Func(
+            F(field),
+            ArraySubquery(keys),
+            template="%(expressions)s)",
+            arg_joiner=" = ANY(",
+            output_field=BooleanField(),
+        )
+    )

@@ -6,13 +6,16 @@ from typing import Any
 from django.contrib.postgres.fields import ArrayField
 from django.db.models import Case, DateField, Exists, F, Func, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
+from django.db.models.lookups import GreaterThan, LessThanOrEqual
 
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import AuditEntry
 from prdportal.market.clock import day_end, day_start
 from prdportal.search.words import has_words
+from registrations.lookups import by_index
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
+from registrations.models.locations import END, START
 from registrations.spans import NO_END, Span
 
 LONGEST_ID = 18
@@ -37,8 +40,8 @@ def registrations(actor: Actor) -> QuerySet[Registration]:
     whole = actor.party_to("provider", "edc")
     enrolled = Enrolment.objects.filter(registration=OuterRef("pk"), lse=actor.organization_id)
     listed = _named_to(actor).filter(version__registration=OuterRef("pk"))
-    # An aggregate keeps to the registration's index, where a first row may be sought through the whole table.
-    first_name = Func("customer_name", function="MIN")
+    # Not the bare column, whose index the planner would walk through every other registration.
+    first_name = Func("customer_name", template="MIN(%(expressions)s || '')")
     own_name = Coalesce(*(Subquery(rows.values(first_name=first_name)) for rows in (enrolled, listed)))
     return found.filter(whole | Exists(enrolled) | Exists(listed)).annotate(
         shown_name=Case(When(whole, then=F("name")), default=own_name)
@@ -68,6 +71,12 @@ def enrolments(actor: Actor) -> QuerySet[Enrolment]:
     return Enrolment.objects.filter(actor.party_to("registration__provider", "registration__edc", "lse"))
 
 
+def enrolments_reach(actor: Actor) -> Q:
+    """The rows of `enrolments` again, as indexes can find them. It is quick only where they are few."""
+    own = Registration.objects.filter(actor.party_to("provider", "edc")).values("pk")
+    return Q() if actor.is_pjm else by_index("registration", own) | Q(lse=actor.organization_id)
+
+
 def enrolments_of(actor: Actor, registration: Registration) -> QuerySet[Enrolment]:
     """As `enrolments`, without the join that asks for each row whose registration it is."""
     theirs = Enrolment.objects.filter(registration=registration)
@@ -93,6 +102,11 @@ def history(actor: Actor, registration: Registration, seen: Span | None) -> Quer
     stays = seen.last == (registration.last_date or NO_END) or named.filter(version__status__in=UNSETTLED).exists()
     during = since & (Q() if stays else Q(at__lt=day_end(seen.last)))
     return entries.filter(during | Q(audience__isnull=False)) if during else entries
+
+
+def on_day(day: date) -> Q:
+    """Said twice, so that a list that is sorted by either date starts at the right place in its index."""
+    return Q(LessThanOrEqual(START, day), GreaterThan(END, day), dates__contains=day)
 
 
 def enrolled_on(actor: Actor, day: date) -> QuerySet[Enrolment]:

@@ -2,7 +2,8 @@ import django_tables2 as tables
 from django.urls import reverse
 
 from prdportal.templatetags.portal import badge
-from prdportal.web.tables import DayColumn, MomentColumn, NumberColumn, StatusColumn
+from prdportal.web.tables import DayColumn, MomentColumn, NumberColumn, SortedDayColumn, StatusColumn
+from registrations.models.locations import END, START
 
 
 class RegistrationTable(tables.Table):
@@ -27,7 +28,7 @@ class RegistrationTable(tables.Table):
 class LocationTable(tables.Table):
     account = tables.Column(accessor="location__account", verbose_name="Account")
     customer_name = tables.Column(verbose_name="Customer")
-    edc = tables.Column(accessor="location__edc__code", verbose_name="EDC")
+    edc = tables.Column(accessor="location__edc__code", verbose_name="EDC", order_by="registration__edc__code")
     lse = tables.Column(accessor="lse__code", verbose_name="LSE")
     registration = tables.Column(
         accessor="registration_id",
@@ -37,8 +38,8 @@ class LocationTable(tables.Table):
     )
     program = tables.Column()
     confirmed = tables.Column(verbose_name="Status")
-    first_date = DayColumn(verbose_name="From", order_by="dates")
-    last_date = DayColumn(verbose_name="To", order_by="dates__endswith")
+    first_date = SortedDayColumn(verbose_name="From", key=START)
+    last_date = SortedDayColumn(verbose_name="To", key=END)
     reduction_kw = NumberColumn(verbose_name="Reduction, kW")
     plc_kw = NumberColumn(verbose_name="PLC, kW")
     mesl_kw = NumberColumn(verbose_name="MESL, kW")

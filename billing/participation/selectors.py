@@ -8,8 +8,8 @@ from decimal import Decimal
 
 from django.core.cache import cache
 from django.db import connection
-from django.db.models import Count, F, Max, Min, Q, Sum, Value
-from django.db.models.functions import Coalesce, ExtractYear, NullIf
+from django.db.models import Case, Count, Max, Min, Q, Sum, Value, When
+from django.db.models.functions import Coalesce, ExtractYear, Greatest, NullIf
 
 from billing.arithmetic import ZERO
 from billing.models import BillingRun, Entry
@@ -28,16 +28,20 @@ PRD_CREDIT = 2625
 
 # A location that was amended or renewed in a year counts once, at its latest size.
 REGISTERED = """
-    SELECT year, program, zone_id, count(*), sum(reduction_kw) / 1000 FROM (
-        SELECT DISTINCT ON (year, enrolment.location_id, registration.program)
-            year, registration.program, registration.zone_id, enrolment.reduction_kw
-        FROM registrations_registration registration
-        JOIN registrations_enrolment enrolment ON enrolment.registration_id = registration.id AND enrolment.confirmed
-        JOIN generate_series(%(first)s, %(last)s) year
-            ON enrolment.dates && daterange(make_date(year, 1, 1), make_date(year + 1, 1, 1))
-        WHERE registration.program <> 'PRD' AND (%(provider)s IS NULL OR registration.provider_id = %(provider)s)
-        ORDER BY year, enrolment.location_id, registration.program, lower(enrolment.dates) DESC
-    ) sites GROUP BY 1, 2, 3"""
+    WITH enrolled AS MATERIALIZED (
+        SELECT location_id, enrolment.program, zone_id, reduction_kw, dates
+        FROM registrations_enrolment enrolment
+        JOIN registrations_registration registration ON registration.id = registration_id
+        WHERE confirmed AND enrolment.program IN ('EMERGENCY', 'ECONOMIC')
+            AND (%(provider)s IS NULL OR provider_id = %(provider)s)
+    )
+    SELECT year, totals.* FROM generate_series(%(first)s, %(last)s) year, LATERAL (
+        SELECT program, zone_id, count(*), sum(reduction_kw) / 1000 FROM (
+            SELECT DISTINCT ON (location_id, program) program, zone_id, reduction_kw FROM enrolled
+            WHERE dates && (SELECT daterange(make_date(year, 1, 1), make_date(year + 1, 1, 1)))
+            ORDER BY location_id, program, lower(dates) DESC
+        ) sites GROUP BY 1, 2
+    ) totals"""
 
 
 @dataclass
@@ -109,21 +113,23 @@ def _registered_prd(provider_id: int | None, today: date) -> Iterator[tuple[Key,
 
 def _pending(provider_id: int | None, today: date) -> Iterator[tuple[Key, int, Decimal | None]]:
     """Locations in review that their registration does not have yet, in the year that they would start."""
-    versions = Version.objects.filter(status__in=[Version.Status.PENDING, Version.Status.DISPUTED])
-    if provider_id:
-        versions = versions.filter(registration__provider=provider_id)
-    alike = defaultdict(list)
-    for pk, program, area, start in versions.values_list("pk", "registration__program", area_of(), "effective_date"):
-        day = max(start, today)
-        alike[day.year, program, area, day if program == Program.PRD else None].append(pk)
+    held = Enrolment.objects.filter(
+        Q(registration__provider=provider_id) if provider_id else Q(),
+        confirmed=False,
+        version__status__in=[Version.Status.PENDING, Version.Status.DISPUTED],
+    ).annotate(area=area_of("version__"), day=Greatest("version__effective_date", today))
+    figures = {"sites": Count("location", distinct=True), "kw": Sum("reduction_kw")}
+    # A PRD customer's value depends on the day.
+    prd_day = Case(When(program=Program.PRD, then="day"))
     book = FactorBook()
-    for (year, program, area, day), ids in alike.items():
-        held = Enrolment.objects.filter(version__in=ids, confirmed=False)
-        basis = book.on(area, day).summer if day else None
-        watts = nominal_w(basis) if basis else F("reduction_kw") * 1000
-        sites, total = held.aggregate(sites=Count("location", distinct=True), watts=Sum(watts)).values()
-        if sites:
-            yield (year, program, area), sites, None if total is None else total / 10**6
+    for year, program, area, day, sites, kw in held.values_list(
+        ExtractYear("day"), "program", "area", prd_day
+    ).annotate(**figures):
+        mw = None if kw is None else kw / 1000
+        if day and (basis := book.on(area, day).summer):
+            alike = held.filter(program=program, area=area, day=day)
+            mw = alike.aggregate(watts=Sum(nominal_w(basis)))["watts"] / 10**6
+        yield (year, program, area), sites, mw
 
 
 def payments() -> dict[tuple[int, int, str, str], Decimal]:

@@ -13,6 +13,7 @@ from billing.models import Entry, Pool, StatementLine
 from billing.views.bills import RunPage
 from billing.views.statements import links_above
 from prdportal.web.pages import Link, ListPage, Page
+from registrations.lookups import by_index
 from settlements import selectors as settlement_selectors
 from settlements.credit_steps import hour_steps
 from settlements.models import Settlement
@@ -85,11 +86,9 @@ class SettlementEntries(EntryList):
         yield Link(str(self.record), self.record.get_absolute_url())
 
     def rows(self) -> QuerySet[Entry]:
-        of_settlement = Q(hour__calculation__settlement=self.record)
-        taken_back = Q(previous__hour__calculation__settlement=self.record)
-        return self.entries(pool__source_month=self.record.date.replace(day=1), line__isnull=False).filter(
-            of_settlement | taken_back
-        )
+        paid = Entry.objects.filter(hour__calculation__settlement=self.record).values("pk")
+        billed = self.entries(pool__source_month=self.record.date.replace(day=1), line__isnull=False)
+        return billed.filter(by_index("pk", paid) | by_index("previous", paid))
 
 
 class Pools(RunPage, ListPage):

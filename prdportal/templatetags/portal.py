@@ -7,11 +7,13 @@ from typing import Any
 from django import template
 from django.db.models import Model
 from django.utils.html import format_html
+from django.utils.safestring import SafeString
 
 from prdportal import wording
 from prdportal.accounts import audit
 from prdportal.market import clock
 from prdportal.market.money import round_to
+from prdportal.web.cells import html_rows
 
 register = template.Library()
 
@@ -75,6 +77,11 @@ def badge(status: str) -> str:
     """A status label, coloured by its first word."""
     tone = next((tone for tone, words in TONES.items() if str(status).lower().startswith(words)), "plain")
     return format_html('<span class="status status-{}">{}</span>', tone, status)
+
+
+@register.simple_tag(takes_context=True)
+def table_rows(context: template.Context, table: Any) -> str:
+    return SafeString("".join(html_rows(table, context)))
 
 
 @register.inclusion_tag("web/audit_trail.html", takes_context=True)

@@ -3,19 +3,24 @@
 import csv
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import xlsxwriter
+from django.db import connection, transaction
 from django.db.models import QuerySet
 from django.http import FileResponse, Http404, HttpResponseBase, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 from django_tables2.rows import BoundRow
 
 from prdportal.errors import Refusal
+from prdportal.web.cells import Cells
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MOST_WORKBOOK_ROWS = 1_048_576
+LINES_A_CHUNK = 200
 Rows = Iterable[Sequence[Any]]
 
 
@@ -46,9 +51,10 @@ def table_rows(table: Any) -> Iterator[Sequence[Any]]:
     columns = [column for column in table.columns.iterall() if not column.column.exclude_from_export]
     yield [str(column.header) for column in columns]
     records = table.data.data
+    cells = [Cells(table, column) for column in columns]
     for record in records.iterator(chunk_size=2000) if isinstance(records, QuerySet) else records:
         row = BoundRow(record, table)
-        yield [row.get_cell_value(column.name) for column in columns]
+        yield [each.exported(row) for each in cells]
 
 
 def streamed(file_name: str, content_type: str, chunks: Iterable[str | bytes]) -> StreamingHttpResponse:
@@ -58,10 +64,17 @@ def streamed(file_name: str, content_type: str, chunks: Iterable[str | bytes]) -
 
 def download(name: str, file_format: str, rows: Rows) -> HttpResponseBase:
     if file_format == "csv":
-        return streamed(f"{name}.csv", "text/csv; charset=utf-8", csv_lines(rows))
+        return streamed(f"{name}.csv", "text/csv; charset=utf-8", _in_chunks(csv_lines(rows)))
     if file_format == "xlsx":
         return FileResponse(_workbook(rows), as_attachment=True, filename=f"{name}.xlsx")
     raise Http404
+
+
+def _in_chunks(lines: Iterator[str]) -> Iterator[str]:
+    # Outside a transaction, PostgreSQL works out all of a cursor's rows before it gives the first.
+    with nullcontext() if connection.in_atomic_block else transaction.atomic():
+        while chunk := "".join(islice(lines, LINES_A_CHUNK)):
+            yield chunk
 
 
 def _workbook(rows: Rows) -> Any:

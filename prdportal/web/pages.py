@@ -103,6 +103,9 @@ class ListPage(Page):
     def table_options(self) -> dict[str, Any]:
         return {}
 
+    def paginator(self, rows: Any, number: str | None) -> LongPaginator:
+        return LongPaginator(rows, number)
+
     @cached_property
     def filterset(self) -> Any:
         if self.filterset_class:
@@ -122,7 +125,7 @@ class ListPage(Page):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         RequestConfig(self.request, paginate=False).configure(self.table)
         # Paged here, so that the URL cannot ask for a million rows at once.
-        self.table.paginator = LongPaginator(self.table.data.data, self.request.GET.get("page"))
+        self.table.paginator = self.paginator(self.table.data.data, self.request.GET.get("page"))
         self.table.page = page = self.table.paginator.asked_for()
         page.object_list = BoundRows(list(page.object_list), self.table)
         filtered = bool(self.filterset and self.filterset.form.has_changed())

@@ -49,6 +49,17 @@ class DayColumn(tables.Column):
         super().__init__(*args, attrs={"td": {"class": "text-nowrap"}}, **kwargs)
 
 
+class SortedDayColumn(DayColumn):
+    """Sorted by an expression, such as one that has an index."""
+
+    def __init__(self, *args: Any, key: Any, **kwargs: Any) -> None:
+        self.key = key
+        super().__init__(*args, **kwargs)
+
+    def order(self, queryset: Any, is_descending: bool) -> tuple[Any, bool]:
+        return queryset.order_by(self.key.desc() if is_descending else self.key.asc()), True
+
+
 class StatusColumn(tables.Column):
     def render(self, value: str) -> str:
         return badge(value)

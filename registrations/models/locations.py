@@ -4,13 +4,28 @@ from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import DateRangeField, RangeOperators
 from django.contrib.postgres.indexes import GinIndex
 from django.db import models
-from django.db.models import Case, Expression, Func, Q, When
-from django.db.models.functions import Cast
+from django.db.models import Case, Expression, F, Func, Q, Value, When
+from django.db.models.functions import Cast, Coalesce
 
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import DAY
 from prdportal.search.words import words_in
 from registrations.models.registrations import Program, Registration, Version
+
+# The columns that lists of enrolments can be sorted by.
+SORTED_BY = (
+    "customer_name",
+    "lse",
+    "registration",
+    "version",
+    "program",
+    "confirmed",
+    "reduction_kw",
+    "plc_kw",
+    "mesl_kw",
+)
+START, END = F("dates__startswith"), Coalesce("dates__endswith", Value(date.max))
+"""An enrolment's first day, and the day after its last."""
 
 
 class Location(models.Model):
@@ -21,7 +36,10 @@ class Location(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["edc", "account"], name="one_location_per_account")]
-        indexes = [models.Index(fields=["account"], opclasses=["varchar_pattern_ops"], name="accounts_by_start")]
+        indexes = [
+            models.Index(fields=["account"], opclasses=["varchar_pattern_ops"], name="accounts_by_start"),
+            models.Index(fields=["account"], include=["id"], name="accounts_in_order_page"),
+        ]
 
     def __str__(self) -> str:
         return self.account
@@ -101,6 +119,9 @@ class Enrolment(LocationFigures):
         indexes = [
             models.Index(fields=["registration", "lse"], name="enrolments_by_lse"),
             GinIndex(words_in("customer_name"), name="customers_by_word"),
+            *(models.Index(fields=[name, "id"], name=f"enrolled_{name}_page") for name in SORTED_BY),
+            models.Index(START, F("id"), name="enrolled_start_page"),
+            models.Index(END, F("id"), name="enrolled_end_page"),
         ]
         constraints = [
             ExclusionConstraint(name="one_registration_a_day", expressions=[(_footprint(), RangeOperators.OVERLAPS)]),

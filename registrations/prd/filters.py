@@ -129,13 +129,16 @@ class ChoiceFilter(FilterSet):
 
 class CustomerFilter(FilterSet):
     q = django_filters.CharFilter(label="Account or customer", method="search")
-    on = DayFilter("dates", lookup_expr="contains", label="On")
+    on = DayFilter(label="On", method="on_day")
     provider = _member("registration__provider", "Provider", *MEMBER_ROLES)
     lse = _member("lse", "LSE", Role.LSE)
     area = _area(method=_by_code)
 
     def search(self, found: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
         return registration_selectors.enrolments_matching(found, text)
+
+    def on_day(self, found: QuerySet[Any], name: str, day: date) -> QuerySet[Any]:
+        return found.filter(registration_selectors.on_day(day))
 
 
 class ObligationFilter(VersionedFilter):

@@ -96,7 +96,8 @@ def decisions(actor: Actor) -> QuerySet[Any]:
         return Subquery(Organization.objects.filter(pk=OuterRef(field)).values("code"))
 
     outcome = Case(When(stays=None, then=Value("open")), When(stays=True, then=Value("kept")), default=Value("ended"))
-    return Decision.objects.filter(Q() if actor.is_pjm else whole | old | new, superseded=False).annotate(
+    found = Decision.objects.filter(Q() if actor.is_pjm else whole | old | new, superseded=False)
+    return found.alias(shows_old=shown(Value("yes"), old), shows_new=shown(Value("yes"), new)).annotate(
         shown_old=shown(code_of("old_lse"), old),
         shown_new=shown(code_of("new_lse"), new),
         shown_outcome=shown(outcome, new),

@@ -4,13 +4,15 @@ from functools import cache
 from typing import Any
 
 import django_tables2 as tables
+from django.db.models import Case, Q, When
 from django.urls import reverse
 from django.utils.html import format_html
 
 from prdportal.accounts.middleware import actor_of
 from prdportal.imports.columns import SourceColumn
 from prdportal.templatetags.portal import badge, number
-from prdportal.web.tables import DayColumn, MomentColumn, MoneyColumn, NumberColumn, StatusColumn
+from prdportal.web.tables import DayColumn, MomentColumn, MoneyColumn, NumberColumn, SortedDayColumn, StatusColumn
+from registrations.models.locations import END, START
 from registrations.prd.arithmetic.values import nominal_kw
 from registrations.prd.factors import FactorBook
 
@@ -88,6 +90,12 @@ class TransferTable(tables.Table):
     status = StatusColumn()
 
 
+def _by_shown_code(decisions: Any, side: str, is_descending: bool) -> Any:
+    """Through one join, where the column itself looks up each row's code."""
+    code = Case(When(Q((f"shows_{side}", "yes")), then=f"{side}_lse__code"))
+    return decisions.order_by(code.desc() if is_descending else code.asc())
+
+
 class DecisionTable(tables.Table):
     """Its export can be sent back as an upload, with `Stays` filled in."""
 
@@ -101,6 +109,12 @@ class DecisionTable(tables.Table):
     registration = _registration()
     shown_outcome = tables.Column("Stays")
 
+    def order_shown_old(self, queryset: Any, is_descending: bool) -> tuple[Any, bool]:
+        return _by_shown_code(queryset, "old", is_descending), True
+
+    def order_shown_new(self, queryset: Any, is_descending: bool) -> tuple[Any, bool]:
+        return _by_shown_code(queryset, "new", is_descending), True
+
     def render_shown_outcome(self, value: str) -> str:
         return badge({"open": "Open: stays for now"}.get(value, value.capitalize()))
 
@@ -110,7 +124,7 @@ class DecisionTable(tables.Table):
 
 class SwitchTable(tables.Table):
     account = tables.Column("Account", "location__account", linkify=lambda record: record.get_absolute_url())
-    edc = _code("location__edc", "EDC")
+    edc = tables.Column("EDC", "location__edc__code", order_by="edc__code")
     effective_date = DayColumn("Effective date")
     new_lse = _code("new_lse", "New LSE")
     received_at = MomentColumn("Recorded")
@@ -136,8 +150,8 @@ class CustomerTable(tables.Table):
     provider = _code("registration__provider", "Provider")
     area = tables.Column()
     registration = _registration()
-    first_date = DayColumn("From", order_by="dates")
-    last_date = DayColumn("To", order_by="dates__endswith")
+    first_date = SortedDayColumn("From", key=START)
+    last_date = SortedDayColumn("To", key=END)
     plc_kw = NumberColumn("PLC, kW")
     mesl_kw = NumberColumn("MESL, kW")
     summer_kw = NumberColumn("Nominal, kW", "plc_kw", orderable=False)

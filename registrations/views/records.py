@@ -4,18 +4,21 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Count, F, Q, QuerySet, Sum
+from django.db.models import Count, Q, QuerySet, Sum
 from django.http import HttpRequest
 from django.urls import reverse
 from django_tables2 import RequestConfig
 
 from prdportal.accounts.actors import Actor
+from prdportal.accounts.models import Organization
 from prdportal.market.clock import operating_day
 from prdportal.templatetags.portal import MOST_AUDIT_ENTRIES
 from prdportal.web import exports
 from prdportal.web.pages import Link, ListPage, Page
+from prdportal.web.paging import Groups
 from registrations import filters, hooks, selectors, tables
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, Version
+from registrations.paging import LocationPaginator
 from registrations.reviews.models import Review
 from registrations.reviews.selectors import reviews_of
 from registrations.reviews.services import accept_overdue
@@ -66,8 +69,24 @@ class LocationList(ListPage):
     def select(self) -> QuerySet[Enrolment]:
         return enrolment_rows(self.actor).order_by("-pk")
 
+    def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
+        groups = {
+            "lse__code": Groups("lse", Organization.objects.order_by("code")),
+            "registration__edc__code": Groups(
+                "registration", selectors.registrations(self.actor).order_by("edc__code")
+            ),
+        }
+        return LocationPaginator(rows, number, reach=selectors.enrolments_reach(self.actor), groups=groups)
 
-class RegistrationLocations(ListPage):
+
+class PartList(ListPage):
+    """Of one registration's locations."""
+
+    def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
+        return LocationPaginator(rows, number, always_sorted=True)
+
+
+class RegistrationLocations(PartList):
     intro = LocationList.intro
     table_class = tables.LocationTable
     filterset_class = filters.LocationFilter
@@ -77,8 +96,8 @@ class RegistrationLocations(ListPage):
         return selectors.registrations(self.actor)
 
     def rows(self) -> QuerySet[Enrolment]:
-        # Not the bare column, whose index the planner would walk through every other registration.
-        return enrolment_rows(self.actor).filter(registration=self.record).order_by(F("location") + 0, "dates")
+        theirs = selectors.enrolments_of(self.actor, self.record)
+        return theirs.select_related("location__edc", "lse").order_by("location", "dates")
 
     def get_title(self) -> str:
         return f"Locations of registration {self.record.pk}"
@@ -173,7 +192,7 @@ class RegistrationPage(Page):
         }
 
 
-class VersionPage(ListPage):
+class VersionPage(PartList):
     template_name = "registrations/version.html"
     empty_text = "It has no locations."
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from django.db.models import F, QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.selectors import members
 from prdportal.market.clock import operating_day
 from registrations import selectors, terms
 from registrations.filings import Listing
-from registrations.models import Program, Version
+from registrations.models import Location, Program, Version
 from registrations.prd.previews import Preview
 from registrations.services.locking import IN_PROGRESS
 
@@ -56,7 +56,9 @@ def locations(actor: Actor, version: Version, *, as_listed: bool = False) -> Que
     enrolled = selectors.enrolments_of(actor, version.registration).filter(version=version, confirmed=True)
     listed = selectors.listed_locations(actor).filter(version=version)
     if enrolled.exists() and not (as_listed and listed.exists()):
-        named = enrolled.annotate(account=F("location__account")).select_related("lse", "location__edc")
+        # Not a join, which would stay in the queries that only count or sort.
+        account = Subquery(Location.objects.filter(pk=OuterRef("location")).values("account"))
+        named = enrolled.annotate(account=account).select_related("lse", "location__edc")
         return named.order_by("lse_id", "pk")
     return listed.select_related("lse").order_by("account")
 

@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from django.db.models import Count
+from django.db.models import Count, Exists, OuterRef
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds
@@ -14,14 +14,16 @@ from settlements.metering.uploads import MeterUpload
 
 
 def meter_panel(actor: Actor, registration: Registration, now: datetime) -> Panel | None:
-    locations = enrolments_of(actor, registration).values("location")
-    if not (count := locations.aggregate(count=Count("location", distinct=True))["count"]):
+    has_meter = Exists(Meter.objects.filter(location=OuterRef("location")))
+    counts = enrolments_of(actor, registration).aggregate(
+        locations=Count("location", distinct=True), metered=Count("location", distinct=True, filter=has_meter)
+    )
+    if not counts["locations"]:
         return None
     content = {
         "registration": registration,
         "whole": selectors.meters(actor).filter(registration=registration).first(),
-        "locations": count,
-        "metered": Meter.objects.filter(location__in=locations).count(),
+        **counts,
         "may_upload": actor.can_act and (actor.is_pjm or actor.acts_for(registration.provider_id)),
     }
     return Panel("metering/panel.html", content)

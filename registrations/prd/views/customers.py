@@ -8,14 +8,17 @@ from typing import Any
 from django.db.models import Q, QuerySet, Sum
 
 from prdportal.accounts.actors import Actor
-from prdportal.accounts.models import Role
+from prdportal.accounts.models import Organization, Role
 from prdportal.accounts.selectors import members
 from prdportal.market.clock import operating_day
 from prdportal.web.pages import Link, ListPage, Page
+from prdportal.web.paging import Groups
 from registrations import selectors as registration_selectors
 from registrations.hooks import Panel
 from registrations.models import Enrolment, Program, Registration, Version
+from registrations.paging import LocationPaginator
 from registrations.prd import filters, forms, previews, selectors, tables
+from registrations.prd.valuing import area_of
 from registrations.prd.views.base import PrdPage, link, takes_part
 
 
@@ -53,12 +56,27 @@ class CustomerList(PrdPage, ListPage):
     def table(self) -> Any:
         rows = self.filterset.qs
         if not self.asked.get("q"):
-            # The tallies know which registrations have any, without reading a million rows.
-            narrowed = Q(**{name: self.asked[name] for name in ("provider", "lse", "area") if self.asked.get(name)})
-            tallies = selectors.tallies(self.actor).filter(narrowed, date__lte=self.asked["on"])
-            counts = dict(tallies.values_list("registration").annotate(count=Sum("locations")).filter(count__gt=0))
-            rows = rows.filter(registration__in=list(counts))
+            rows = rows.filter(registration__in=list(self.counts))
         return self.table_class(rows, day=self.asked["on"], exclude=() if self.may_plan else ("select",))
+
+    @cached_property
+    def counts(self) -> dict[int, int]:
+        """The tallies know how many each registration has, without reading a million rows."""
+        narrowed = Q(**{name: self.asked[name] for name in ("provider", "lse", "area") if self.asked.get(name)})
+        tallies = selectors.tallies(self.actor).filter(narrowed, date__lte=self.asked["on"])
+        return dict(tallies.values_list("registration").annotate(count=Sum("locations")).filter(count__gt=0))
+
+    def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
+        registrations = Registration.objects.filter(pk__in=list(self.counts))
+        versions = Version.objects.filter(registration__in=list(self.counts))
+        groups = {
+            "lse__code": Groups("lse", Organization.objects.order_by("code")),
+            "registration__provider__code": Groups("registration", registrations.order_by("provider__code")),
+            "area": Groups("version", versions.order_by(area_of())),
+        }
+        size = None if self.asked.get("q") else sum(self.counts.values())
+        reach = registration_selectors.enrolments_reach(self.actor)
+        return LocationPaginator(rows, number, reach=reach, groups=groups, size=size)
 
     def buttons(self) -> Iterator[Link]:
         yield link("Switches", "switches")

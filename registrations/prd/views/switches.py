@@ -16,6 +16,7 @@ from prdportal.errors import NotAllowed, Refusal
 from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import Link, ListPage, Page
 from prdportal.wording import counted
+from registrations.paging import LocationPaginator
 from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.models import Decision, Switch
 from registrations.prd.services import switches
@@ -48,6 +49,9 @@ class SwitchList(PrdPage, ListPage):
 
     def select(self) -> QuerySet[Decision]:
         return selectors.decisions(self.actor).select_related("location__edc", "edc", "registration").order_by("-pk")
+
+    def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
+        return LocationPaginator(rows, number)
 
     @cached_property
     def may_decide(self) -> bool:
@@ -138,6 +142,9 @@ class RecordedSwitches(OfSwitches, PrdPage, ListPage):
 
     def select(self) -> QuerySet[Switch]:
         return selectors.recorded_switches(self.actor).order_by("-pk")
+
+    def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
+        return LocationPaginator(rows, number)
 
     def buttons(self) -> Iterator[Link]:
         return _recording_buttons(self.actor)
