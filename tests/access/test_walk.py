@@ -2,12 +2,13 @@
 
 import json
 import re
+from itertools import product
 
 import pytest
 from django.apps import apps
 from django.conf import settings
 from django.contrib import admin
-from django.urls import reverse
+from django.urls import resolve, reverse
 
 from benchmarks.crawling import crawl
 from prdportal.accounts.models import Notice, User
@@ -160,3 +161,32 @@ def test_a_member_that_shares_the_market_finds_no_dead_link_and_no_other_members
     assert not faults, "\n".join(faults)
     # Mail is made of notices.
     assert not secrets("\n".join(Notice.objects.filter(organization__code=code).values_list("text", flat=True)))
+
+
+@pytest.mark.django_db
+@pytest.mark.parametrize("most_sorted", [0, 100_000], ids=["from-an-index", "sorted"])
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("registrations:locations", ("account", "edc", "lse", "last_date")),
+        ("prd:customers", ("provider", "area", "first_date")),
+        ("prd:switches", ("account", "shown_old", "shown_new")),
+    ],
+)
+def test_the_pages_of_a_huge_list_hold_each_row_once_and_in_order(stage, monkeypatch, rf, name, columns, most_sorted):
+    monkeypatch.setattr("prdportal.web.paging.MOST_SORTED", most_sorted)
+
+    def table(actor, **query):
+        page = resolve(reverse(name)).func.view_class(actor=actor)
+        page.setup(rf.get(reverse(name), query))
+        return page.get_context_data()["table"]
+
+    for actor in (stage.analyst, stage.staff["LSEB"]):
+        every = sorted(table(actor).data.data.values_list("pk", flat=True))
+        assert len(every) > 1
+        monkeypatch.setattr("prdportal.web.paging.ROWS_PER_PAGE", len(every) // 2 + len(every) % 2)
+        for column, sign in product(columns, ("", "-")):
+            rows = [row for page in "12" for row in table(actor, sort=sign + column, page=page).page.object_list]
+            values = [row.get_cell_value(column) for row in rows]
+            assert sorted(row.record.pk for row in rows) == every
+            assert values == sorted(values, key=lambda value: (value is None, value), reverse=bool(sign))
