@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 import psutil
 import requests
 from django.conf import settings
-from django.db.models import Count
+from django.db.models import Count, F
 from django.test import Client
 from django.urls import reverse
 
@@ -121,7 +121,7 @@ def largest_pages(actor: Actor) -> Iterator[str]:
         yield reverse("registrations:version", args=[version_id])
     for run in runs(actor):
         yield from (reverse(f"billing:{name}", args=[run.pk]) for name in ("bill", "pools", "entries"))
-    for event in events_with_counts(actor).order_by("-called")[:1]:
+    for event in events_with_counts(actor).order_by(F("called").desc())[:1]:
         yield event.get_absolute_url()
 
 

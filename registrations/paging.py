@@ -6,7 +6,7 @@ from prdportal.web.paging import HugePaginator, sorted_without_index
 from registrations.lookups import by_index
 from registrations.models import Location
 
-BY_ACCOUNT = {"location__account": ("account", "pk"), "-location__account": ("-account", "-pk")}
+BY_ACCOUNT = {"location__account": "", "-location__account": "-"}
 
 
 class LocationPaginator(HugePaginator):
@@ -14,10 +14,9 @@ class LocationPaginator(HugePaginator):
 
     def sorted_keys(self, records: QuerySet[Any], most: int) -> QuerySet[Any, Any]:
         first, *others = records.query.order_by
-        if len(others) == 1 and (order := BY_ACCOUNT.get(first)):
+        if len(others) == 1 and (sign := BY_ACCOUNT.get(str(first))) is not None:
             # Reading the locations in one sweep takes less than half the time of a join.
             theirs = Location.objects.filter(by_index("pk", records.order_by().values("location")))
-            earliest = sorted_without_index(theirs.order_by(*order)).values("pk")[:most]
-            tie = "-location" if first.startswith("-") else "location"
-            records = records.filter(by_index("location", earliest)).order_by(first, tie, *others)
+            earliest = sorted_without_index(theirs.order_by(f"{sign}account", f"{sign}pk")).values("pk")[:most]
+            records = records.filter(by_index("location", earliest)).order_by(first, f"{sign}location", *others)
         return super().sorted_keys(records, most)
