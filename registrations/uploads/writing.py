@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import islice
 from typing import Any
 
 from django.db.models import QuerySet
@@ -12,6 +11,7 @@ from django.db.models import QuerySet
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.selectors import members
 from registrations import selectors, terms
+from registrations.batches import in_batches
 from registrations.filings import FIGURES, LISTED_COLUMNS, Filing, Listing
 from registrations.models import ListedLocation, Registration, Version
 from registrations.uploads import columns
@@ -22,8 +22,7 @@ STATE_COLUMNS = ("status", "in_force_from", "in_force_to")
 
 def stored_filings(actor: Actor, registrations: QuerySet[Registration]) -> Iterator[Filing]:
     """Each as the actor may see it, in the newest version that names the actor."""
-    remaining = registrations.iterator(chunk_size=PER_BATCH)
-    while batch := list(islice(remaining, PER_BATCH)):
+    for batch in in_batches(registrations, PER_BATCH):
         current = {registration.current_id for registration in batch}
         seen = selectors.versions(actor).filter(registration__in=[registration.pk for registration in batch])
         ranked = sorted(seen, key=lambda version: (version.pk in current, version.number))

@@ -1,11 +1,12 @@
 from datetime import datetime
 
-from django.db.models import Count, Exists, OuterRef
+from django.db.models import Count
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds
 from prdportal.web.registry import MenuItem, add_menu
 from registrations.hooks import PANELS, Panel
+from registrations.lookups import by_index
 from registrations.models import Registration
 from registrations.selectors import enrolments_of
 from settlements.metering import rights, selectors
@@ -14,16 +15,14 @@ from settlements.metering.uploads import MeterUpload
 
 
 def meter_panel(actor: Actor, registration: Registration, now: datetime) -> Panel | None:
-    has_meter = Exists(Meter.objects.filter(location=OuterRef("location")))
-    counts = enrolments_of(actor, registration).aggregate(
-        locations=Count("location", distinct=True), metered=Count("location", distinct=True, filter=has_meter)
-    )
-    if not counts["locations"]:
+    locations = enrolments_of(actor, registration).values("location")
+    if not (count := locations.aggregate(count=Count("location", distinct=True))["count"]):
         return None
     content = {
         "registration": registration,
         "whole": selectors.meters(actor).filter(registration=registration).first(),
-        **counts,
+        "locations": count,
+        "metered": Meter.objects.filter(by_index("location", locations)).count(),
         "may_upload": actor.can_act and (actor.is_pjm or actor.acts_for(registration.provider_id)),
     }
     return Panel("metering/panel.html", content)

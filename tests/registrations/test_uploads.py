@@ -83,7 +83,8 @@ def test_every_error_is_listed_by_row_and_column_and_nothing_is_kept(csp, rival,
 
 
 @pytest.mark.parametrize("file_format", ["csv", "xlsx"])
-def test_an_export_uploads_again_as_no_change(csp, edc, lse, file_format):
+def test_an_export_uploads_again_as_no_change(csp, edc, lse, file_format, monkeypatch):
+    monkeypatch.setattr("registrations.batches.ENOUGH_ENROLMENTS", 2)
     commit(csp, "registrations", GOOD, now=MONDAY)
     accept_all_overdue(now=aug(19))
     changes.terminate(csp, Registration.objects.first(), last_date=date(2025, 9, 30), now=aug(20))
