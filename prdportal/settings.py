@@ -8,8 +8,10 @@ import django_stubs_ext
 from prdportal.launcher import environment, home
 from prdportal.launcher.addresses import database_settings, database_url
 from prdportal.launcher.postgres import Cluster
+from prdportal.launcher.system import collect_rarely
 
 django_stubs_ext.monkeypatch()
+collect_rarely()
 
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries templates and static files inside the package; a checkout keeps them at the top.

@@ -1,7 +1,9 @@
 """Locks, signals and child processes."""
 
+import atexit
 import ctypes
 import fcntl
+import gc
 import os
 import signal
 import sys
@@ -74,3 +76,10 @@ def write_private(path: Path, text: str) -> None:
     draft.touch(mode=0o600)
     draft.write_text(text, encoding="utf-8")
     draft.replace(path)
+
+
+def collect_rarely() -> None:
+    """Walking the modules again and again as they load, and once more at exit, would nearly double a short run."""
+    youngest, *older = gc.get_threshold()
+    gc.set_threshold(max(youngest, 20_000), *older)
+    atexit.register(gc.freeze)

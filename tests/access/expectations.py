@@ -31,9 +31,7 @@ class Expectation(NamedTuple):
         return persona.name == persona.role or persona.role in self.actors or persona.role in sorted(self.readers)[:1]
 
     def fault(self, persona, method, answer, *, names_a_record):
-        asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(
-            ("/account/login/", "/admin/login/")
-        )
+        asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(SIGN_IN_PAGES)
         if answer.status == 500:
             return "fails"
         if self.sample == SIGN_IN_STEP:

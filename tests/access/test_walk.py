@@ -21,6 +21,7 @@ from tests.access.personas import Persona, cast, plausible
 from tests.world import demo_world, routes
 
 PJM_ONLY = Expectation("", {"pjm"}, set())
+WORD = re.compile(r"\w+")
 
 
 @pytest.fixture(scope="module")
@@ -71,11 +72,14 @@ def secrets_from(actor):
         .values_list("location__account", flat=True)
     )
     everyone.update(User.objects.exclude(memberships__organization=organization).values_list("email", flat=True))
-    hidden = [secret for secret in everyone - own if not any(secret in known for known in own)]
+    known = "\n".join(own)
+    hidden = {secret: set(WORD.findall(secret)) for secret in everyone - own if secret not in known}
     assert len(hidden) > 20
 
     def first_leak(text):
-        found = (re.search(rf"(?<![\w.-]){re.escape(secret)}(?![\w])", text) for secret in hidden if secret in text)
+        words = set(WORD.findall(text))
+        suspects = (secret for secret, its_words in hidden.items() if its_words <= words and secret in text)
+        found = (re.search(rf"(?<![\w.-]){re.escape(secret)}(?![\w])", text) for secret in suspects)
         return next(filter(None, found), None)
 
     return first_leak

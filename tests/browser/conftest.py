@@ -5,12 +5,24 @@ import shutil
 
 import pytest
 from django.conf import settings
+from django.db import connection
 from playwright.sync_api import sync_playwright
 
 from tests.people import signed_in
 
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 PATIENCE_MS = 20_000
+# Chromium heeds only the last such list, so this one replaces Playwright's.
+UNUSED_FEATURES = (
+    # These call other hosts, or upset Playwright.
+    *("AimEnabled", "AutofillServerCommunication", "NetworkTimeServiceQuerying", "OptimizationHints"),
+    *("AvoidUnnecessaryBeforeUnloadCheckSync", "DestroyProfileOnBrowserClose", "HttpsUpgrades", "PaintHolding"),
+    *("HttpsFirstBalancedModeAutoEnable", "LensOverlay", "MediaRouter", "PreconnectToSearch"),
+    # These cost a process for each window, or a new frame for each page, which nobody looks at.
+    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "WebUIOmniboxFullPopup", "PreloadTopChromeWebUI"),
+    *("SpareRendererForSitePerProcess", "RenderDocument"),
+)
+LEAN = [f"--disable-features={','.join(UNUSED_FEATURES)}", "--disable-gpu", "--disable-site-isolation-trials"]
 
 
 @pytest.fixture(scope="session")
@@ -23,16 +35,18 @@ def browser(django_db_setup):
         # Playwright keeps an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
         with sync_playwright() as playwright:
-            yield playwright.chromium.launch(executable_path=chromium)
+            yield playwright.chromium.launch(executable_path=chromium, args=LEAN)
 
 
 @pytest.fixture
-def visit(browser, live_server, transactional_db):
+def visit(browser, live_server, transactional_db, monkeypatch):
     """`visit(actor)` is a signed-in page, and `visit()` a stranger's. Options go to Playwright's `new_context`."""
     contexts, faults = [], []
+    # A new connection for each request would have to read the catalogue again.
+    monkeypatch.setitem(connection.settings_dict, "CONN_MAX_AGE", None)
 
     def open_page(actor=None, **options):
-        context = browser.new_context(base_url=live_server.url, **options)
+        context = browser.new_context(base_url=live_server.url, reduced_motion="reduce", **options)
         contexts.append(context)
         context.set_default_timeout(PATIENCE_MS)
         if actor:

@@ -20,6 +20,8 @@ def pages_of(actor):
     client, pages = signed_in(actor), []
 
     def fetch(url):
+        if kind_of(url).endswith("?sorted"):
+            return ""
         response = client.get(url)
         if response.status_code != 200 or "html" not in response["Content-Type"]:
             return ""
