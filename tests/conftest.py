@@ -9,7 +9,7 @@ from django.db.backends.postgresql.operations import DatabaseOperations
 
 from prdportal.accounts.selectors import operator
 from prdportal.launcher.addresses import database_settings
-from prdportal.launcher.postgres import throw_away_cluster
+from prdportal.launcher.postgres import THROW_AWAY_SETTINGS, throw_away_cluster
 from prdportal.triggers import NEVER_TRUNCATED
 from tests.people import member, staff
 
@@ -20,7 +20,8 @@ def django_db_modify_db_settings():
     if os.environ.get("DATABASE_URL"):
         yield
         return
-    with throw_away_cluster() as cluster:
+    # A vacuum in the middle of a test would tell the planner that the tables being filled are empty.
+    with patch.dict(THROW_AWAY_SETTINGS, autovacuum="off"), throw_away_cluster() as cluster:
         connection.settings_dict.update(database_settings(cluster.url))
         yield
 
@@ -37,6 +38,13 @@ def flush_past_the_guards():
 
     with patch.object(DatabaseOperations, "execute_sql_flush", unguarded):
         yield
+
+
+@pytest.fixture(scope="module")
+def vacuumed(django_db_setup, django_db_blocker):
+    """For tests that load the demo. Among the dead rows of earlier tests, one of its queries can take minutes."""
+    with django_db_blocker.unblock(), connection.cursor() as cursor:
+        cursor.execute("VACUUM")
 
 
 @pytest.fixture

@@ -30,7 +30,7 @@ CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance,
 
 
 @pytest.fixture(scope="module")
-def callers(django_db_setup, django_db_blocker):
+def callers(vacuumed, django_db_blocker):
     # As Django's test client does, so that a request does not close the connection that holds the demo.
     for signal in (request_started, request_finished):
         signal.disconnect(close_old_connections)
@@ -62,20 +62,24 @@ def test_no_call_fails_or_departs_from_the_schema(callers):
 
     got_request_exception.connect(note)
     operations = [result.ok() for result in schema.get_all_operations()]
+    keys = {}
     for operation in operations:
-        _fuzz(operation, callers, call)
+        _fuzz(operation, callers, call, keys)
     got_request_exception.disconnect(note)
     assert not faults, "\n\n".join(f"{label}\n{fault}" for label, fault in faults.items())
     reads = {operation.label for operation in operations if operation.method == "get"}
     assert len(reads & answered) > 0.9 * len(reads), reads - answered
 
 
-def _fuzz(operation, callers, call):
+def _fuzz(operation, callers, call, known_keys):
     """Each caller sends the bare call on a record of its own, then they take turns at generated ones, good and bad."""
     takes_key = "{id}" in operation.path
     chosen = []
     for actor, headers in callers:
-        keys = keys_seen_by(actor, re.sub(r"{id}", "1", operation.path), operation.path) if takes_key else [None]
+        whose = actor.organization_id, operation.path.partition("{id}")[0]
+        if takes_key and whose not in known_keys:
+            known_keys[whose] = keys_seen_by(actor, re.sub(r"{id}", "1", operation.path), operation.path)
+        keys = known_keys[whose] if takes_key else [None]
         chosen += [(headers, {"id": key} if takes_key else {}) for key in keys]
     for headers, key in chosen:
         call(operation.Case(path_parameters=key), headers)

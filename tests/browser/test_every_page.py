@@ -32,7 +32,7 @@ def pages_of(actor):
     return pages
 
 
-def test_every_page_is_accessible_and_fits_a_phone(visit):
+def test_every_page_is_accessible_and_fits_a_phone(vacuumed, visit):
     stage, axe, seen, faults = load_demo(now=timezone.now()), Axe(), set(), []
     tours = [(None, PUBLIC), (stage.analyst, (*NOT_LINKED, *ADMIN))]
     tours += [(actor, pages_of(actor)) for actor in (*map(stage.staff.get, ("CSPA", "LSEA", "EDCA")), stage.analyst)]

@@ -41,7 +41,7 @@ def with_a_row_lost(files):
     return {name: files[name].partition(b"\n")[2]}
 
 
-def test_a_restored_demo_equals_the_original_and_keeps_its_guards(transactional_db, tmp_path):
+def test_a_restored_demo_equals_the_original_and_keeps_its_guards(vacuumed, transactional_db, tmp_path):
     call_command("load_demo", sign_ins=tmp_path / "sign-ins.json")
     member("ODD", "CSP", customer_id=7001).save()
     Organization.objects.filter(code="ODD").update(name="Tab\there \\N\n\\. Ünï")
