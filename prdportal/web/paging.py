@@ -77,7 +77,8 @@ class HugePaginator(LongPaginator):
     it takes a member's rows to be spread evenly, and would pass a million others on its way to the first of them.
 
     `reach` leaves out no row of the list, and lets an index find them. `groups` is by sort key. `size` is the number
-    of rows, where it is known. A list that is `always_sorted` is never more than a small part of its table.
+    of rows, where it is known. `always_sorted` is for a list that is a small part of its table, and for one that is
+    filtered by a subquery, such as a search: in index order, its matches would be read again for every row.
     """
 
     def __init__(

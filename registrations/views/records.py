@@ -76,7 +76,8 @@ class LocationList(ListPage):
                 "registration", selectors.registrations(self.actor).order_by("edc__code")
             ),
         }
-        return LocationPaginator(rows, number, reach=selectors.enrolments_reach(self.actor), groups=groups)
+        reach = selectors.enrolments_reach(self.actor)
+        return LocationPaginator(rows, number, reach=reach, groups=groups, always_sorted=self.is_searched)
 
 
 class PartList(ListPage):
