@@ -13,7 +13,7 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import AuditEntry
 from prdportal.market.clock import day_end, day_start
 from prdportal.search.words import has_words
-from registrations.lookups import by_index
+from registrations.lookups import any_of, by_index
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
 from registrations.models.locations import END, START
 from registrations.spans import NO_END, Span
@@ -120,18 +120,22 @@ def matching(actor: Actor, found: QuerySet[Any], text: str, *, by_enrolment: boo
     listed = listed.filter(has_words("customer_name", text) | Q(account__startswith=text))
     with_location: QuerySet[Any, Any] = listed.values("version__registration")
     if by_enrolment:
-        with_location = with_location.union(enrolments_matching(enrolments(actor), text).values("registration"))
+        enrolled = (enrolments(actor).filter(match).values("registration") for match in _by_account_or_name(text))
+        with_location = with_location.union(*enrolled)
     matches = Q(pk__in=with_location) | Q(actor.party_to("provider", "edc"), name__icontains=text)
     return found.filter(matches | Q(pk=int(text)) if text.isdecimal() and len(text) <= LONGEST_ID else matches)
 
 
 def enrolments_matching(found: QuerySet[Enrolment], text: str, most: int | None = None) -> QuerySet[Enrolment]:
     """By the start of the account, or of words in the name; `most` of each. Asked apart, each uses its own index."""
-    by_account, by_name = (
-        found.filter(match).order_by().values("pk")[:most]
-        for match in (Q(location__account__startswith=text), has_words("customer_name", text))
-    )
+    if most is None:
+        return found.filter(any_of(Enrolment, *_by_account_or_name(text)))
+    by_account, by_name = (found.filter(match).order_by().values("pk")[:most] for match in _by_account_or_name(text))
     return found.filter(pk__in=by_account.union(by_name, all=True))
+
+
+def _by_account_or_name(text: str) -> tuple[Q, Q]:
+    return Q(location__account__startswith=text), has_words("customer_name", text)
 
 
 def versions(actor: Actor) -> QuerySet[Version]:

@@ -106,10 +106,6 @@ class ListPage(Page):
     def paginator(self, rows: Any, number: str | None) -> LongPaginator:
         return LongPaginator(rows, number)
 
-    @property
-    def is_searched(self) -> bool:
-        return bool(self.request.GET.get("q", "").strip())
-
     @cached_property
     def filterset(self) -> Any:
         if self.filterset_class:

@@ -77,8 +77,8 @@ class HugePaginator(LongPaginator):
     it takes a member's rows to be spread evenly, and would pass a million others on its way to the first of them.
 
     `reach` leaves out no row of the list, and lets an index find them. `groups` is by sort key. `size` is the number
-    of rows, where it is known. `always_sorted` is for a list that is a small part of its table, and for one that is
-    filtered by a subquery, such as a search: in index order, its matches would be read again for every row.
+    of rows, where it is known. A list that is `always_sorted` is never more than a small part of its table.
+    Filter no list of many rows by a subquery: in index order, its matches may be read again for every row.
     """
 
     def __init__(
@@ -109,7 +109,7 @@ class HugePaginator(LongPaginator):
         keys = records.values_list("pk", flat=True)
         if groups := self.groups.get(",".join(map(str, order[:-1])).removeprefix("-")):
             keys = _group_by_group(records, groups, part.stop, backwards=_is_descending(order[0]))
-        with _in_index_order():
+        with _without_plans("sort", *(["incremental_sort"] if groups else [])):
             return list(keys[wanted])
 
     def sorted_keys(self, records: QuerySet[Any], most: int) -> QuerySet[Any, Any]:
@@ -123,10 +123,10 @@ def sorted_without_index(rows: QuerySet[Any]) -> QuerySet[Any]:
 
 
 @contextmanager
-def _in_index_order() -> Iterator[None]:
-    """Inside, PostgreSQL sorts only what no index has in order."""
+def _without_plans(*steps: str) -> Iterator[None]:
+    """Inside, PostgreSQL takes these steps only where no index can spare it them."""
     with transaction.atomic(), connection.cursor() as cursor:
-        cursor.execute("SET LOCAL enable_sort = off")
+        cursor.execute("; ".join(f"SET LOCAL enable_{step} = off" for step in steps))
         yield
         # The setting would otherwise last as long as any outer transaction.
         transaction.set_rollback(True)

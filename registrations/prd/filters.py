@@ -10,6 +10,7 @@ from prdportal.market.models import Zone
 from prdportal.market.selectors import whole_zones
 from prdportal.web.forms import DateInput, FilterSet, SearchFilter, date_filter
 from registrations import selectors as registration_selectors
+from registrations.lookups import any_of
 from registrations.prd import selectors
 from registrations.prd.arithmetic import scenarios
 from registrations.prd.forms import DayField
@@ -100,11 +101,7 @@ class DecisionFilter(FilterSet):
     )
 
     def search(self, found: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
-        by_account, by_name = (
-            Decision.objects.filter(match).values("pk")
-            for match in (Q(location__account__startswith=text), Q(customer_name__icontains=text))
-        )
-        return found.filter(pk__in=by_account.union(by_name, all=True))
+        return found.filter(any_of(Decision, Q(location__account__startswith=text), Q(customer_name__icontains=text)))
 
     def by_outcome(self, found: QuerySet[Any], name: str, outcome: str) -> QuerySet[Any]:
         return found.filter(

@@ -76,8 +76,7 @@ class LocationList(ListPage):
                 "registration", selectors.registrations(self.actor).order_by("edc__code")
             ),
         }
-        reach = selectors.enrolments_reach(self.actor)
-        return LocationPaginator(rows, number, reach=reach, groups=groups, always_sorted=self.is_searched)
+        return LocationPaginator(rows, number, reach=selectors.enrolments_reach(self.actor), groups=groups)
 
 
 class PartList(ListPage):

@@ -74,9 +74,9 @@ class CustomerList(PrdPage, ListPage):
             "registration__provider__code": Groups("registration", registrations.order_by("provider__code")),
             "area": Groups("version", versions.order_by(area_of())),
         }
-        size = None if self.is_searched else sum(self.counts.values())
+        size = None if self.asked.get("q") else sum(self.counts.values())
         reach = registration_selectors.enrolments_reach(self.actor)
-        return LocationPaginator(rows, number, reach=reach, groups=groups, size=size, always_sorted=self.is_searched)
+        return LocationPaginator(rows, number, reach=reach, groups=groups, size=size)
 
     def buttons(self) -> Iterator[Link]:
         yield link("Switches", "switches")

@@ -51,7 +51,7 @@ class SwitchList(PrdPage, ListPage):
         return selectors.decisions(self.actor).select_related("location__edc", "edc", "registration").order_by("-pk")
 
     def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
-        return LocationPaginator(rows, number, always_sorted=self.is_searched)
+        return LocationPaginator(rows, number)
 
     @cached_property
     def may_decide(self) -> bool:
@@ -144,7 +144,7 @@ class RecordedSwitches(OfSwitches, PrdPage, ListPage):
         return selectors.recorded_switches(self.actor).order_by("-pk")
 
     def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
-        return LocationPaginator(rows, number, always_sorted=self.is_searched)
+        return LocationPaginator(rows, number)
 
     def buttons(self) -> Iterator[Link]:
         return _recording_buttons(self.actor)
