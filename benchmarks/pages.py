@@ -35,6 +35,8 @@ TYPED = (
     *("/search/?q=H00000123", "/search/?q=home+4242", "/registrations/?q=site+77"),
     *("/registrations/locations/?q=home+4242", "/registrations/locations/?page=150&sort=customer_name"),
     *("/registrations/locations/?program=ECONOMIC", "/registrations/locations/?confirmed=False"),
+    # Every PRD customer matches this.
+    "/registrations/locations/?q=home",
     *("/prd/customers/?q=H000042", "/prd/switches/?q=H000042", "/prd/switches/?outcome=kept"),
 )
 FIRST_SAMPLES, SAMPLES = 2, 20

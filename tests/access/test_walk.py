@@ -15,6 +15,7 @@ from prdportal.accounts.models import Notice, User
 from prdportal.api.endpoints import Rows
 from prdportal.web.pages import ListPage
 from registrations.models import Enrolment, ListedLocation
+from registrations.selectors import enrolments, enrolments_matching
 from tests.access.areas import AREAS, samples
 from tests.access.expectations import Expectation, stated
 from tests.access.personas import Persona, cast, plausible
@@ -194,3 +195,15 @@ def test_the_pages_of_a_huge_list_hold_each_row_once_and_in_order(stage, monkeyp
             values = [row.get_cell_value(column) for row in rows]
             assert sorted(row.record.pk for row in rows) == every
             assert values == sorted(values, key=lambda value: (value is None, value), reverse=bool(sign))
+
+
+@pytest.mark.django_db
+@pytest.mark.parametrize("most_named", [0, 20_000], ids=["many-match", "few-match"])
+def test_a_search_of_locations_finds_the_members_own_however_many_match(stage, monkeypatch, most_named):
+    monkeypatch.setattr("registrations.lookups.MOST_NAMED", most_named)
+    own = enrolments(stage.staff["LSEB"])
+    rows = list(own.values_list("pk", "location__account", "customer_name"))
+    for text in (rows[0][1][:-1], rows[0][2].split()[1]):
+        starts = re.compile(rf"\b{re.escape(text)}", re.IGNORECASE)
+        expected = {pk for pk, account, name in rows if account.startswith(text) or starts.search(name)}
+        assert {row.pk for row in enrolments_matching(own, text)} == expected
