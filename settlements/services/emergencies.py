@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from datetime import UTC, datetime, timedelta
-from functools import partial
 
 from django.db import transaction
 from django.db.models.functions import Coalesce
@@ -17,10 +16,24 @@ from settlements.models import Event
 from settlements.services import events
 from settlements.services.changes import mark_out_of_date, reached_by
 
-call_emergency = partial(
-    events.call_event, Event.Type.EMERGENCY, lambda event, called: _require_minimum(event, called, event.end_at)
-)
-"""Call every Emergency registration in force in these zones, and those named."""
+
+@transaction.atomic
+def call_emergency(
+    actor: Actor,
+    *,
+    start_at: datetime,
+    end_at: datetime,
+    zones: Collection[str] = (),
+    registration_ids: Collection[int] = (),
+    note: str = "",
+    now: datetime,
+) -> Event:
+    """Call every Emergency registration in force in these zones, and those named."""
+    actor.require_pjm()
+    event = events.new_event(Event.Type.EMERGENCY, start_at, end_at, note, now)
+    called = events.whom_to_call(event, zones, registration_ids)
+    _require_minimum(event, called, event.end_at)
+    return events.announce(actor, event, zones, called, now)
 
 
 @transaction.atomic

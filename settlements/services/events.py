@@ -1,7 +1,7 @@
 """Calling, recording, acknowledging and cancelling events."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -60,28 +60,6 @@ def time_problems(start_at: datetime, end_at: datetime, fields: tuple[str, str])
 
 
 @transaction.atomic
-def call_event(
-    event_type: str,
-    check: Callable[[Event, Collection[int]], None] | None,
-    /,
-    actor: Actor,
-    *,
-    start_at: datetime,
-    end_at: datetime,
-    zones: Collection[str] = (),
-    registration_ids: Collection[int] = (),
-    note: str = "",
-    now: datetime,
-) -> Event:
-    """PJM calls every eligible registration in these zones, and those named. `check` adds the type's own rules."""
-    actor.require_pjm()
-    event = new_event(event_type, start_at, end_at, note, now)
-    called = whom_to_call(event, zones, registration_ids)
-    if check:
-        check(event, called)
-    return announce(actor, event, zones, called, now)
-
-
 def schedule_test(
     actor: Actor,
     *,
@@ -93,21 +71,12 @@ def schedule_test(
     note: str = "",
     now: datetime,
 ) -> Event:
-    """A past test may be recorded too."""
+    """Call every registration in force in these zones, and those named. A past test may be recorded too."""
     actor.require_pjm()
     if type not in TESTS:
         raise Refusal("Choose a test or a retest.", "type")
-    return call_event(
-        type,
-        None,
-        actor,
-        start_at=start_at,
-        end_at=end_at,
-        zones=zones,
-        registration_ids=registration_ids,
-        note=note,
-        now=now,
-    )
+    event = new_event(type, start_at, end_at, note, now)
+    return announce(actor, event, zones, whom_to_call(event, zones, registration_ids), now)
 
 
 def new_event(event_type: str, start_at: datetime, end_at: datetime, note: str, now: datetime) -> Event:

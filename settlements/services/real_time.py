@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from datetime import datetime
-from functools import partial
 
 from django.db import transaction
 
@@ -51,8 +50,35 @@ def give_notice(
     return event
 
 
-dispatch = partial(events.call_event, Event.Type.ECONOMIC, None)
-"""PJM asks Economic registrations that are marked dispatchable to reduce."""
+@transaction.atomic
+def dispatch(
+    actor: Actor,
+    *,
+    start_at: datetime,
+    end_at: datetime,
+    zones: Collection[str] = (),
+    registration_ids: Collection[int] = (),
+    note: str = "",
+    now: datetime,
+) -> Event:
+    """PJM asks Economic registrations that are marked dispatchable to reduce."""
+    actor.require_pjm()
+    event = events.new_event(Event.Type.ECONOMIC, start_at, end_at, note, now)
+    return events.announce(actor, event, zones, events.whom_to_call(event, zones, registration_ids), now)
 
-record_alm_window = partial(events.call_event, Event.Type.ALM, None)
-"""Mark when ALM customers' obligation was in effect. Their ALM kW comes off the relief of each hour it touches."""
+
+@transaction.atomic
+def record_alm_window(
+    actor: Actor,
+    *,
+    start_at: datetime,
+    end_at: datetime,
+    zones: Collection[str] = (),
+    registration_ids: Collection[int] = (),
+    note: str = "",
+    now: datetime,
+) -> Event:
+    """Mark when ALM customers' obligation was in effect. Their ALM kW comes off the relief of each hour it touches."""
+    actor.require_pjm()
+    event = events.new_event(Event.Type.ALM, start_at, end_at, note, now)
+    return events.announce(actor, event, zones, events.whom_to_call(event, zones, registration_ids), now)
