@@ -10,19 +10,9 @@ from playwright.sync_api import sync_playwright
 
 from tests.people import signed_in
 
-CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+# The shell draws no window around a page, and so takes far less work.
+CHROMIUM_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 PATIENCE_MS = 20_000
-# Chromium heeds only the last such list, so this one replaces Playwright's.
-UNUSED_FEATURES = (
-    # These call other hosts, or upset Playwright.
-    *("AimEnabled", "AutofillServerCommunication", "NetworkTimeServiceQuerying", "OptimizationHints"),
-    *("AvoidUnnecessaryBeforeUnloadCheckSync", "DestroyProfileOnBrowserClose", "HttpsUpgrades", "PaintHolding"),
-    *("HttpsFirstBalancedModeAutoEnable", "LensOverlay", "MediaRouter", "PreconnectToSearch"),
-    # These cost a process for each window, or a new frame for each page, which nobody looks at.
-    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "WebUIOmniboxFullPopup", "PreloadTopChromeWebUI"),
-    *("SpareRendererForSitePerProcess", "RenderDocument"),
-)
-LEAN = [f"--disable-features={','.join(UNUSED_FEATURES)}", "--disable-gpu", "--disable-site-isolation-trials"]
 
 
 @pytest.fixture(scope="session")
@@ -35,7 +25,7 @@ def browser(django_db_setup):
         # Playwright keeps an event loop in this thread, which Django would take for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
         with sync_playwright() as playwright:
-            yield playwright.chromium.launch(executable_path=chromium, args=LEAN)
+            yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture
