@@ -13,7 +13,7 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import AuditEntry
 from prdportal.market.clock import day_end, day_start
 from prdportal.search.words import has_words
-from registrations.lookups import any_of, by_index
+from registrations.lookups import among, any_of, by_index
 from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
 from registrations.models.locations import END, START
 from registrations.spans import NO_END, Span
@@ -58,7 +58,7 @@ def with_change_status(actor: Actor) -> QuerySet[Any]:
 def with_shown_dates(actor: Actor, found: QuerySet[Any]) -> QuerySet[Any]:
     """`shown_dates` is the first and last of `days_seen`. As a pair, they take one pass over an LSE's enrolments."""
     pair = ArrayField(DateField())
-    dates: Any = Func("first_date", "last_date", template="ARRAY[%(expressions)s]", output_field=pair)
+    dates: Any = Func("first_date", "last_date", template="(ARRAY[%(expressions)s])", output_field=pair)
     if not actor.is_pjm:
         served = Enrolment.objects.filter(registration=OuterRef("pk"), lse=actor.organization_id, confirmed=True)
         ends = Func("dates", template=FIRST_AND_LAST, output_field=pair)
@@ -122,7 +122,10 @@ def matching(actor: Actor, found: QuerySet[Any], text: str, *, by_enrolment: boo
     if by_enrolment:
         enrolled = (enrolments(actor).filter(match).values("registration") for match in _by_account_or_name(text))
         with_location = with_location.union(*enrolled)
-    matches = Q(pk__in=with_location) | Q(actor.party_to("provider", "edc"), name__icontains=text)
+    # Read now: a page asks for its rows' keys and then for the rows.
+    matches = among("pk", {pk for row in with_location for pk in row.values()}) | Q(
+        actor.party_to("provider", "edc"), name__icontains=text
+    )
     return found.filter(matches | Q(pk=int(text)) if text.isdecimal() and len(text) <= LONGEST_ID else matches)
 
 

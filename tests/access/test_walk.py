@@ -125,6 +125,23 @@ def assert_pinned(area, queries):
 
 
 @pytest.mark.django_db
+@pytest.mark.parametrize("area", AREAS)
+def test_every_list_can_be_sorted_by_each_of_its_columns(stage, area):
+    expectations, records, faults = stated(area), samples(area, stage), []
+    for name, route, endpoint in targets():
+        if not (expectation := expectations.get(name)) or not hasattr(route.page, "table_class"):
+            continue
+        _, url, query = next(requests_for(route, endpoint, records[expectation.sample] if expectation.sample else {}))
+        # All in one request: a column that the database cannot sort by fails wherever it stands.
+        query = query | {"sort": list(route.page.table_class.base_columns)}
+        for persona in filter(expectation.concerns, map(stage.personas.get, ("pjm", "lse"))):
+            answer = persona.ask("get", url, query)
+            if fault := expectation.fault(persona, "get", answer, names_a_record="pk" in route.arguments):
+                faults.append(f"{name}: {persona.name} {fault}")
+    assert not faults, "\n".join(faults)
+
+
+@pytest.mark.django_db
 def test_the_admin_shows_every_model_to_pjm_staff_alone(stage):
     ours = {model for app in settings.PORTAL_APPS for model in apps.get_app_config(app.split(".")[-1]).get_models()}
     assert ours == set(admin.site._registry)
