@@ -47,10 +47,13 @@ def _market(work: Path, **sizes: int) -> Path:
 
 
 def _against_floor(label: str, folder: Path) -> float:
-    floor, cost = bills.floor_seconds(folder), bills.shadow_bill_cost(folder)
+    floors = {"durable": bills.floor_seconds(folder, durable=True), "scratch": bills.floor_seconds(folder)}
+    cost = bills.shadow_bill_cost(folder)
     print(
-        f"{label}: shadow_bill {cost.seconds:.1f} s, floor {floor:.2f} s, {cost.seconds / floor:.1f}x the floor; "
+        f"{label}: shadow_bill {cost.seconds:.1f} s",
+        *(f"{cost.seconds / floor:.1f}x the {name} floor of {floor:.2f} s" for name, floor in floors.items()),
         f"largest process {cost.largest_process_mb:,} MB",
+        sep="; ",
         flush=True,
     )
     return cost.seconds

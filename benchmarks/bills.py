@@ -14,7 +14,7 @@ import psycopg
 
 from benchmarks.markets import MONTH
 from prdportal.launcher.home import CHECKOUT
-from prdportal.launcher.postgres import throw_away_cluster
+from prdportal.launcher.postgres import Cluster
 
 MANAGE = (sys.executable, str(CHECKOUT / "manage.py"))
 FLOOR_RUNS = 3
@@ -25,9 +25,13 @@ class Cost(NamedTuple):
     largest_process_mb: int
 
 
-def floor_seconds(folder: Path) -> float:
-    """The median of a few, on a server set up as `shadow_bill`'s is. Starting it is not counted."""
-    with throw_away_cluster() as cluster, psycopg.connect(cluster.url) as database:
+def floor_seconds(folder: Path, *, durable: bool = False) -> float:
+    """The median of a few. The server is set up as a portal's if `durable`, and else as `shadow_bill`'s own."""
+    with (
+        TemporaryDirectory() as home,
+        Cluster(Path(home), throw_away=not durable).in_use() as cluster,
+        psycopg.connect(cluster.url) as database,
+    ):
         times = []
         for _ in range(FLOOR_RUNS):
             started = time.perf_counter()
