@@ -1,14 +1,16 @@
 """Members' positions, which every group reads for its stamps, its pools and its warnings."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import datetime
+from typing import Any, TypeVar
 
 from settlements.prices import selectors
 from settlements.prices.selectors import HourPositions
 
-_read: ContextVar[dict[datetime, HourPositions]] = ContextVar("positions_read")
+Read = TypeVar("Read")
+_read: ContextVar[dict[Any, Any]] = ContextVar("positions_read")
 
 
 @contextmanager
@@ -19,6 +21,14 @@ def read_once() -> Iterator[None]:
         yield
     finally:
         _read.reset(token)
+
+
+def once(read: Callable[[], Read]) -> Read:
+    """Whatever else several groups read, kept for as long as the positions are."""
+    kept = _read.get({})
+    if read not in kept:
+        kept[read] = read()
+    return kept[read]
 
 
 def hourly_positions(hours: Iterable[datetime]) -> dict[datetime, HourPositions]:

@@ -5,17 +5,18 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from typing import Any
 
-from django.contrib.postgres.aggregates import ArrayAgg, StringAgg
+from django.contrib.postgres.aggregates import StringAgg
+from django.db import connection
 from django.db.models import Count, F, Min, QuerySet, TextField
 from django.db.models.expressions import Combinable
-from django.db.models.functions import MD5, Cast, TruncMonth
+from django.db.models.functions import MD5, Cast
 from django.db.models.lookups import IsNull
 from django.urls import reverse
 
 from billing.arithmetic import ZERO
 from billing.groups.base import Finding, Owed, OwedPool
 from billing.groups.by_load import positions_stamp
-from billing.groups.positions import hourly_positions
+from billing.groups.positions import hourly_positions, once
 from prdportal.accounts.actors import SYSTEM
 from prdportal.instants import epoch_seconds, instant
 from prdportal.market.clock import HOUR, INTERVAL, next_month, steps
@@ -23,6 +24,14 @@ from prdportal.wording import counted
 from settlements import selectors
 from settlements.models import SettledHour, Settlement
 from settlements.prices.selectors import HourPositions
+
+# The page of a draft reads this, so it takes every type in one pass and sorts only the distinct hours.
+CONFIRMED_MONTHS = """
+    SELECT type, date_trunc('month', date)::date, sum(checksum)::text, array_agg(DISTINCT hour ORDER BY hour) FROM (
+        SELECT type, date, hour_beginning_at AS hour, sum(hashint8extended(settled.id, 0)) AS checksum
+        FROM settlements_settledhour settled JOIN settlements_settlement ON confirmed_id = calculation_id
+        GROUP BY 1, 2, 3
+    ) hours GROUP BY 1, 2 ORDER BY 1, 2"""
 
 
 def confirmed_hours(settlement_type: str) -> QuerySet[SettledHour]:
@@ -33,17 +42,16 @@ def confirmed_hours(settlement_type: str) -> QuerySet[SettledHour]:
 
 def confirmed_by_month(settlement_type: str) -> Iterator[tuple[date, str, dict[datetime, HourPositions]]]:
     """Each month with confirmed settlements, a digest of which calculations those are, and their hours' positions."""
-    by_month = confirmed_hours(settlement_type).values(month=TruncMonth("calculation__settlement__date"))
-    months = list(
-        by_month.annotate(
-            calculations=_ids_digest(), hours=ArrayAgg("hour_beginning_at", distinct=True, order_by="hour_beginning_at")
-        )
-        .order_by("month")
-        .values_list("month", "calculations", "hours")
-    )
+    months = [row[1:] for row in once(_confirmed_months) if row[0] == settlement_type]
     positions = hourly_positions([hour for _, _, hours in months for hour in hours])
     for month, calculations, hours in months:
         yield month, calculations, {hour: positions[hour] for hour in hours}
+
+
+def _confirmed_months() -> list[tuple[str, date, str, list[datetime]]]:
+    with connection.cursor() as cursor:
+        cursor.execute(CONFIRMED_MONTHS)
+        return cursor.fetchall()
 
 
 def stamps(settlement_type: str) -> dict[date, str]:
@@ -62,11 +70,7 @@ def pools(credits: dict[datetime, list[Owed]]) -> Iterator[tuple[OwedPool, HourP
 
 
 def ids_digest(rows: QuerySet[Any]) -> str | None:
-    return rows.aggregate(digest=_ids_digest())["digest"]
-
-
-def _ids_digest() -> MD5:
-    return MD5(StringAgg(Cast("pk", TextField()), ",", order_by="pk"))
+    return rows.aggregate(digest=MD5(StringAgg(Cast("pk", TextField()), ",", order_by="pk")))["digest"]
 
 
 def intervals_of(hours: Iterable[datetime]) -> list[datetime]:
