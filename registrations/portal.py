@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from django.db.models import Count
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
@@ -40,13 +41,14 @@ def registrations_in_hand(actor: Actor, now: datetime) -> Iterator[Todo]:
         return
     own = selectors.with_change_status(actor).filter(provider=actor.organization_id)
     url = f"{reverse('registrations:list')}?provider={actor.organization_id}"
+    kinds = list(own.order_by().values("status", "change_status").annotate(count=Count("*")))
     for status, state, detail in [
         (Version.Status.DENIED, "denied", "Correct and resubmit, or dispute"),
         (Version.Status.DRAFT, "draft", "Not yet submitted"),
         (Version.Status.PENDING, "pending", "See who has yet to answer"),
     ]:
         for noun, field, query in [("registration", "status", "status"), ("change", "change_status", "change")]:
-            count = own.filter(**{field: status}).count()
+            count = sum(kind["count"] for kind in kinds if kind[field] == status)
             yield Todo(count, f"{state} {noun}{'s' * (count != 1)}", f"{url}&{query}={status}", detail)
     today = operating_day(now)
     horizon = today + ENDING_SOON_DAYS * DAY

@@ -73,13 +73,14 @@ def settlements(actor: Actor) -> QuerySet[Settlement]:
 def listed(actor: Actor) -> QuerySet[Settlement]:
     """With `customer` and `credit` as the actor may see them. The credit is the one in force, else the one at issue."""
     name: Any = F("registration__name")
-    newest: Any = F("latest__credit")
+    newest: Any = F("latest")
     if not actor.is_pjm:
         own_name = Subquery(_served(actor).order_by("pk").values("customer_name")[:1])
         name = Case(When(actor.party_to("registration__provider", "registration__edc"), then=name), default=own_name)
-        newest = Case(When(actor.party_to("registration__provider"), then=newest), default=F("submitted__credit"))
-    in_review = Case(When(status__in=IN_REVIEW, then=F("submitted__credit")), default=newest)
-    rows = settlements(actor).annotate(customer=name, credit=Coalesce("confirmed__credit", in_review))
+        newest = Case(When(actor.party_to("registration__provider"), then=newest), default=F("submitted"))
+    shown = Coalesce("confirmed", Case(When(status__in=IN_REVIEW, then=F("submitted")), default=newest))
+    credit = Subquery(Calculation.objects.filter(pk=OuterRef("shown_calculation")).values("credit"))
+    rows = settlements(actor).alias(shown_calculation=shown).annotate(customer=name, credit=credit)
     return rows.select_related("registration__provider").order_by("-date", "registration")
 
 

@@ -13,6 +13,7 @@ from billing.models import Entry, Pool, StatementLine
 from billing.views.bills import RunPage
 from billing.views.statements import links_above
 from prdportal.web.pages import Link, ListPage, Page
+from prdportal.web.paging import HugePaginator
 from registrations.lookups import by_index
 from settlements import selectors as settlement_selectors
 from settlements.credit_steps import hour_steps
@@ -49,6 +50,9 @@ class BillEntries(RunPage, EntryList):
     def rows(self) -> QuerySet[Entry]:
         # The bill's own month comes first: most rows of a rebilled pool add nothing to this bill.
         return self.entries(pool__run=self.record).order_by("-pool__source_month", "pool__beginning_at", "pk")
+
+    def paginator(self, rows: Any, number: str | None) -> HugePaginator:
+        return HugePaginator(rows, number, always_sorted=True)
 
     def table_options(self) -> dict[str, Any]:
         return {"exclude": ("month",)}

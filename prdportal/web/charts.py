@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import pygal
@@ -23,8 +24,14 @@ def line_chart(description: str, labels: Sequence[str], series: Series, unit: st
 def bar_chart(description: str, labels: Sequence[str], series: Series, unit: str) -> SafeString:
     """Empty places keep one or two bars from filling the whole width."""
     spare = FEWEST_BARS - len(labels)
-    labels, series = [*labels, *[" "] * spare], {name: [*values, *[None] * spare] for name, values in series.items()}
-    return _figure(pygal.StackedBar(**_options(labels)), description, labels, series, unit)
+    padded = tuple((name, (*values, *[None] * spare)) for name, values in series.items())
+    return _bars(description, (*labels, *[" "] * spare), padded, unit)
+
+
+@lru_cache(maxsize=64)
+def _bars(description: str, labels: tuple[str, ...], series: tuple[Any, ...], unit: str) -> SafeString:
+    """Sorting or paging a list shows the same charts again."""
+    return _figure(pygal.StackedBar(**_options(labels)), description, labels, dict(series), unit)
 
 
 def xy_chart(

@@ -114,7 +114,10 @@ class HugePaginator(LongPaginator):
 
     def sorted_keys(self, records: QuerySet[Any], most: int) -> QuerySet[Any, Any]:
         """Only the first `most` are wanted."""
-        return sorted_without_index(records).values_list("pk", flat=True)
+        *order, last = records.query.order_by
+        # Ties stay as they are stored. In reverse, each row that is read would displace one of those kept.
+        by_key = "pk" if order and last == "-pk" else last
+        return sorted_without_index(records.order_by(*order, by_key)).values_list("pk", flat=True)
 
 
 def sorted_without_index(rows: QuerySet[Any]) -> QuerySet[Any]:

@@ -1,7 +1,5 @@
 from datetime import datetime
 
-from django.db.models import Count
-
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds
 from prdportal.web.registry import MenuItem, add_menu
@@ -16,12 +14,13 @@ from settlements.metering.uploads import MeterUpload
 
 def meter_panel(actor: Actor, registration: Registration, now: datetime) -> Panel | None:
     locations = enrolments_of(actor, registration).values("location")
-    if not (count := locations.aggregate(count=Count("location", distinct=True))["count"]):
+    if not locations.exists():
         return None
     content = {
         "registration": registration,
         "whole": selectors.meters(actor).filter(registration=registration).first(),
-        "locations": count,
+        # Counted only if it is shown.
+        "locations": locations.distinct().count,
         "metered": Meter.objects.filter(by_index("location", locations)).count(),
         "may_upload": actor.can_act and (actor.is_pjm or actor.acts_for(registration.provider_id)),
     }

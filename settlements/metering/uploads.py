@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import polars as pl
+from django.db.models import Exists, OuterRef
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports.kinds import BatchedKind, Outcome
@@ -14,7 +15,7 @@ from prdportal.imports.sources import ReadOptions, Source
 from prdportal.market import clock
 from prdportal.market.money import from_units
 from prdportal.wording import counted
-from registrations.models import Location
+from registrations.models import Location, Registration
 from settlements.metering import rights
 from settlements.metering.accounts import find_metered
 from settlements.metering.days import HOURS, count_readings
@@ -50,8 +51,10 @@ class MeterUpload(BatchedKind[MeterFile]):
         return rights.may_upload(actor)
 
     def suggested_options(self, actor: Actor) -> dict[str, str]:
-        zones = set(rights.own_enrolments(actor).values_list("registration__zone", flat=True).distinct())
-        return {"time_zone": "America/Chicago"} if zones and zones <= CENTRAL_ZONES else {}
+        own = Registration.objects.filter(actor.party_to("provider"))
+        held = own.filter(Exists(rights.own_enrolments(actor).filter(registration=OuterRef("pk"))))
+        is_central = not held.exclude(zone__in=CENTRAL_ZONES).exists() and held.exists()
+        return {"time_zone": "America/Chicago"} if is_central else {}
 
     def read(self, source: Source) -> MeterFile:
         return self._whole(source, read_meter_files(source))

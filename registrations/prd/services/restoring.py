@@ -30,7 +30,8 @@ def noting_forgone_days(registration: Registration, location_ids: Collection[int
     here = among("location", location_ids)
     enrolled = registration.enrolments.filter(here, dates__overlap=(day, None)).values_list("location", "dates")
     spans = [(pk, Span.before(dates.lower, dates.upper).last) for pk, dates in enrolled]
-    spans += _ended(registration).filter(here, forgone_last_date__gte=day).values_list("location", "forgone_last_date")
+    earlier = _ended(registration).filter(here, forgone_last_date__gte=day).values_list("location", "forgone_last_date")
+    spans += [(pk, last_date) for pk, last_date in earlier if last_date]
     by_last_date = defaultdict(list)
     for location_id, last_date in dict(sorted(spans)).items():
         by_last_date[last_date].append(location_id)

@@ -36,6 +36,12 @@ def _recording_buttons(actor: Actor) -> Iterator[Link]:
         yield link("Upload switches", "imports:new", "switches")
 
 
+def _paginator(rows: Any, number: str | None) -> LocationPaginator:
+    """No index gives switches in any other order."""
+    by_index = str(rows.query.order_by[0]).removeprefix("-") in ("pk", "location__account")
+    return LocationPaginator(rows, number, always_sorted=not by_index)
+
+
 class SwitchList(PrdPage, ListPage):
     template_name = "prd/switches.html"
     title = SWITCHES[0]
@@ -51,7 +57,7 @@ class SwitchList(PrdPage, ListPage):
         return selectors.decisions(self.actor).select_related("location__edc", "edc", "registration").order_by("-pk")
 
     def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
-        return LocationPaginator(rows, number)
+        return _paginator(rows, number)
 
     @cached_property
     def may_decide(self) -> bool:
@@ -144,7 +150,7 @@ class RecordedSwitches(OfSwitches, PrdPage, ListPage):
         return selectors.recorded_switches(self.actor).order_by("-pk")
 
     def paginator(self, rows: Any, number: str | None) -> LocationPaginator:
-        return LocationPaginator(rows, number)
+        return _paginator(rows, number)
 
     def buttons(self) -> Iterator[Link]:
         return _recording_buttons(self.actor)
