@@ -73,8 +73,11 @@ def enrolments(actor: Actor) -> QuerySet[Enrolment]:
 
 def enrolments_reach(actor: Actor) -> Q:
     """The rows of `enrolments` again, as indexes can find them. It is quick only where they are few."""
-    own = Registration.objects.filter(actor.party_to("provider", "edc")).values("pk")
-    return Q() if actor.is_pjm else by_index("registration", own) | Q(lse=actor.organization_id)
+    if actor.is_pjm:
+        return Q()
+    own, served = Registration.objects.filter(actor.party_to("provider", "edc")), Q(lse=actor.organization_id)
+    # The planner cannot see that a mere LSE owns none, and would read every row.
+    return by_index("registration", own.values("pk")) | served if own.exists() else served
 
 
 def enrolments_of(actor: Actor, registration: Registration) -> QuerySet[Enrolment]:
