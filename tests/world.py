@@ -1,17 +1,22 @@
 """The demo, loaded once for a module's tests, and the routes that there are."""
 
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import time_machine
 from django.db import transaction
+from django.test import override_settings
 from django.urls import URLResolver, get_resolver
 from django.utils import timezone
 
 from billing.demo import load_demo
+from prdportal.api.models import Token
+from tests.api.callers import token_of
 
 TODAY = datetime(2026, 9, 16, 14, tzinfo=UTC)
+# Whatever a request caches is undone with it, and would leave only dead rows for the next to wade through.
+NO_CACHE = {"default": {"BACKEND": "django.core.cache.backends.dummy.DummyCache"}}
 
 
 @contextmanager
@@ -24,8 +29,15 @@ def undone():
 @contextmanager
 def demo_world(django_db_blocker):
     """Always on the same day, so that what a page shows, and how many queries that takes, is the same."""
-    with django_db_blocker.unblock(), time_machine.travel(TODAY), undone():
+    with django_db_blocker.unblock(), time_machine.travel(TODAY), override_settings(CACHES=NO_CACHE), undone():
         yield load_demo(now=timezone.now())
+
+
+def busy_token_of(actor):
+    """One whose use need not be noted, for calls that are undone by the thousand."""
+    secret = token_of(actor)
+    Token.objects.filter(membership__user=actor.user).update(last_used_at=timezone.now() + timedelta(days=1))
+    return secret
 
 
 class Route(NamedTuple):

@@ -11,9 +11,8 @@ from rest_framework import serializers
 
 from prdportal.accounts.models import Access
 from prdportal.api import inputs
-from tests.api.callers import token_of
 from tests.people import member, signed_in, staff
-from tests.world import undone
+from tests.world import busy_token_of, undone
 
 WRITE = re.compile(r'\s*(?:INSERT INTO|UPDATE|DELETE FROM) "?(\w+)')
 BOOKKEEPING = {"django_session", "prdportal_cache", "api_token"}
@@ -35,7 +34,7 @@ class Persona:
     def __init__(self, name, actor):
         self.name, self.role, self.actor = name, name.removesuffix(VIEWER), actor
         self.browser = signed_in(actor) if actor else Client()
-        self.program = Client(headers={"Authorization": f"Bearer {token_of(actor)}"} if actor else {})
+        self.program = Client(headers={"Authorization": f"Bearer {busy_token_of(actor)}"} if actor else {})
 
     def ask(self, method, url, body=None):
         """Whatever it changes is undone."""

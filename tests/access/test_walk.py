@@ -27,8 +27,7 @@ WORD = re.compile(r"\w+")
 
 @pytest.fixture(scope="module")
 def stage(vacuumed, django_db_blocker):
-    with demo_world(django_db_blocker) as stage, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(settings, "API_CALLS_A_MINUTE", 10**6)
+    with demo_world(django_db_blocker) as stage:
         stage.personas = cast(stage)
         yield stage
 

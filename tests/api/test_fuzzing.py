@@ -10,7 +10,6 @@ import schemathesis
 from django.core.signals import got_request_exception, request_finished, request_started
 from django.core.wsgi import get_wsgi_application
 from django.db import close_old_connections
-from django.test import override_settings
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
@@ -21,9 +20,8 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from prdportal.api.schema import whole_schema
-from tests.api.callers import token_of
 from tests.api.samples import keys_seen_by
-from tests.world import demo_world, undone
+from tests.world import busy_token_of, demo_world, undone
 
 EXAMPLES = int(os.environ.get("PRDPORTAL_FUZZ_EXAMPLES", "3"))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
@@ -34,9 +32,9 @@ def callers(vacuumed, django_db_blocker):
     # As Django's test client does, so that a request does not close the connection that holds the demo.
     for signal in (request_started, request_finished):
         signal.disconnect(close_old_connections)
-    with demo_world(django_db_blocker) as stage, override_settings(API_CALLS_A_MINUTE=10**6):
+    with demo_world(django_db_blocker) as stage:
         actors = [stage.analyst, *(stage.staff[code] for code in ("CSPA", "EDCA", "LSEA"))]
-        yield [(actor, {"Authorization": f"Bearer {token_of(actor)}"}) for actor in actors]
+        yield [(actor, {"Authorization": f"Bearer {busy_token_of(actor)}"}) for actor in actors]
     for signal in (request_started, request_finished):
         signal.connect(close_old_connections)
 

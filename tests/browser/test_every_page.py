@@ -14,6 +14,18 @@ NOT_LINKED = ("/search/?q=Example", "/account/2fa/", "/account/2fa/totp/activate
 PUBLIC = ("/account/login/", "/account/password/reset/", "/join/unknown/")
 ADMIN = ("/admin/", "/admin/market/holiday/", "/admin/market/holiday/add/")
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+# Axe would spend most of its time on rows that differ from an earlier one only in their words and links.
+DROP_REPEATED_ROWS = """() => {
+    for (const body of document.querySelectorAll("tbody")) {
+        const shapes = new Set();
+        for (const row of [...body.rows]) {
+            const parts = [row, ...row.querySelectorAll("*")];
+            const shape = parts.map(part => [part.tagName, part.className, !part.textContent.trim()]).join();
+            if (shapes.has(shape)) row.remove();
+            shapes.add(shape);
+        }
+    }
+}"""
 
 
 def pages_of(actor):
@@ -46,13 +58,14 @@ def test_every_page_is_accessible_and_fits_a_phone(vacuumed, visit):
             page.goto(url)
             if kind == "api:reference":
                 page.wait_for_selector(".opblock-tag", state="attached", timeout=120_000)
+            if (overflow := page.evaluate(OVERFLOW)) > 0:
+                faults.append(f"{url}: {overflow} px wider than a phone")
+            page.evaluate(DROP_REPEATED_ROWS)
             violations = axe.run(page, options={"resultTypes": ["violations"]}).response["violations"]
             faults += [
                 f"{url}: {each['id']} at {each['nodes'][0]['html'][:120]}"
                 for each in violations
                 if each["impact"] in ("serious", "critical")
             ]
-            if (overflow := page.evaluate(OVERFLOW)) > 0:
-                faults.append(f"{url}: {overflow} px wider than a phone")
     assert len(seen) > 80
     assert not faults, "\n".join(faults)
