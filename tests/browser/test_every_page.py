@@ -14,6 +14,8 @@ NOT_LINKED = ("/search/?q=Example", "/account/2fa/", "/account/2fa/totp/activate
 PUBLIC = ("/account/login/", "/account/password/reset/", "/join/unknown/")
 ADMIN = ("/admin/", "/admin/market/holiday/", "/admin/market/holiday/add/")
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+# Handing back all that axe reports would take as long as finding it.
+VIOLATIONS = "axe.run({resultTypes: ['violations']}).then(results => results.violations)"
 # Axe would spend most of its time on rows that differ from an earlier one only in their words and links.
 DROP_REPEATED_ROWS = """() => {
     for (const body of document.querySelectorAll("tbody")) {
@@ -61,10 +63,10 @@ def test_every_page_is_accessible_and_fits_a_phone(vacuumed, visit):
             if (overflow := page.evaluate(OVERFLOW)) > 0:
                 faults.append(f"{url}: {overflow} px wider than a phone")
             page.evaluate(DROP_REPEATED_ROWS)
-            violations = axe.run(page, options={"resultTypes": ["violations"]}).response["violations"]
+            page.evaluate(axe.axe_script)
             faults += [
                 f"{url}: {each['id']} at {each['nodes'][0]['html'][:120]}"
-                for each in violations
+                for each in page.evaluate(VIOLATIONS)
                 if each["impact"] in ("serious", "critical")
             ]
     assert len(seen) > 80
