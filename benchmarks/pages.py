@@ -52,10 +52,7 @@ def measure() -> None:
         for visitor in visitors:
             visitor.explore()
             print(f"{visitor.code}: timing {len(visitor.pages)} pages.", flush=True)
-            for kind, seconds in page_times(visitor):
-                times[visitor.code, kind] = seconds
-                if seconds > LIMIT_SECONDS:
-                    print(f"  {seconds * 1000:.0f} ms for {kind}", flush=True)
+            times |= page_times([visitor])
         _report(times)
         together = crowd(visitors)
         print(
@@ -145,16 +142,17 @@ def percentile_95(seconds: list[float]) -> float:
     return sorted(seconds)[-(-len(seconds) * 95 // 100) - 1]
 
 
-def page_times(visitor: Visitor) -> Iterator[tuple[str, float]]:
-    """Each kind's 95th percentile in seconds, for its slowest record. For a clearly quick one, the slowest of a few."""
-    by_kind = defaultdict(list)
-    for url, kind in visitor.pages.items():
-        by_kind[kind].append(url)
-    for kind, urls in by_kind.items():
-        yield kind, max(_page_time(visitor, url) for url in urls)
+def page_times(visitors: list[Visitor]) -> dict[tuple[str, str], float]:
+    """By role and kind of page, the slowest record's 95th percentile in seconds."""
+    found: dict[tuple[str, str], float] = defaultdict(float)
+    for visitor in visitors:
+        for url, kind in visitor.pages.items():
+            found[visitor.code, kind] = max(found[visitor.code, kind], _page_time(visitor, url))
+    return dict(found)
 
 
 def _page_time(visitor: Visitor, url: str) -> float:
+    """For a clearly quick page, the slowest of a few."""
     seconds = [_timed(visitor, url) for _ in range(FIRST_SAMPLES)]
     if max(seconds) > CLEARLY_QUICK_SECONDS:
         seconds += [_timed(visitor, url) for _ in range(FIRST_SAMPLES, SAMPLES)]
