@@ -48,7 +48,8 @@ PATIENCE_SECONDS = 120
 
 def measure() -> None:
     with portal() as (address, launcher):
-        visitors, times = [Visitor(address, code) for code in ROLES], {}
+        visitors = [Visitor(address, code) for code in ROLES]
+        times: dict[tuple[str, str], float] = {}
         for visitor in visitors:
             visitor.explore()
             print(f"{visitor.code}: timing {len(visitor.pages)} pages.", flush=True)

@@ -4,6 +4,7 @@ import re
 import signal
 import socket
 import stat
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -18,6 +19,14 @@ def join_link(portal):
     return re.search(r"http://\S+/join/\S+", portal.output)[0]
 
 
+def listening(processes):
+    """Each is asked in turn: the system's own list names only one of the processes that share a socket."""
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            sockets = [each for each in process.net_connections() if each.status == psutil.CONN_LISTEN]
+            yield from (f"http://{each.laddr.ip}:{each.laddr.port}" for each in sockets)
+
+
 def test_an_empty_portal_starts_stops_and_keeps_its_data(start, home):
     parents = {parent: parent.stat().st_mode for parent in home.parents}
     portal = start()
@@ -26,9 +35,7 @@ def test_an_empty_portal_starts_stops_and_keeps_its_data(start, home):
     assert (status, 'type="password"' in page, "made-up data" in page) == (200, True, False)
 
     family = portal.family()
-    ours = {process.pid for process in family}
-    listening = {c.laddr for c in psutil.net_connections() if c.pid in ours and c.status == psutil.CONN_LISTEN}
-    assert {f"http://{address.ip}:{address.port}" for address in listening} == {portal.url}
+    assert set(listening(family)) == {portal.url}
     assert stat.S_IMODE((home / "secret-key").stat().st_mode) == 0o600
     assert stat.S_IMODE((home / "database").stat().st_mode) == 0o700
     assert {parent: parent.stat().st_mode for parent in home.parents} == parents
