@@ -2,7 +2,7 @@
 
 import json
 import re
-from itertools import cycle, product, repeat
+from itertools import product
 
 import pytest
 from django.apps import apps
@@ -150,15 +150,13 @@ def test_the_admin_shows_every_model_to_pjm_staff_alone(stage):
         urls += [reverse(f"{screen}_changelist"), reverse(f"{screen}_changelist", query={"q": "1"})]
         if row := model._default_manager.order_by("pk").first():
             urls += [reverse(f"{screen}_change", args=[row.pk]), reverse(f"{screen}_history", args=[row.pk])]
-    asked = list(product(["pjm-viewer"], urls, ("get", "post")))
-    # The others ask for every screen, and take turns at posting to it.
-    others = ("csp", "edc", "lse", "rival", "signed-out")
-    asked += [*product(others, urls, ["get"]), *zip(cycle(others), urls, repeat("post"))]
-    faults = []
-    for name, url, method in asked:
-        answer = stage.personas[name].ask(method, url)
-        if fault := PJM_ONLY.fault(stage.personas[name], method, answer, names_a_record=False):
-            faults.append(f"{url}: {name} {fault} ({method} {answer.status})")
+    faults = [
+        f"{url}: {persona.name} {fault} ({method} {answer.status})"
+        for url in urls
+        for persona in map(stage.personas.get, ("pjm-viewer", "csp", "edc", "lse", "rival", "signed-out"))
+        for method, answer in ((method, persona.ask(method, url)) for method in ("get", "post"))
+        if (fault := PJM_ONLY.fault(persona, method, answer, names_a_record=False))
+    ]
     assert not faults, "\n".join(faults)
     assert stage.personas["csp"].ask("get", reverse("admin:login")).status == 404
 

@@ -16,18 +16,6 @@ ADMIN = ("/admin/", "/admin/market/holiday/", "/admin/market/holiday/add/")
 OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 # Handing back all that axe reports would take as long as finding it.
 VIOLATIONS = "axe.run({resultTypes: ['violations']}).then(results => results.violations)"
-# Axe would spend most of its time on rows that differ from an earlier one only in their words and links.
-DROP_REPEATED_ROWS = """() => {
-    for (const body of document.querySelectorAll("tbody")) {
-        const shapes = new Set();
-        for (const row of [...body.rows]) {
-            const parts = [row, ...row.querySelectorAll("*")];
-            const shape = parts.map(part => [part.tagName, part.className, !part.textContent.trim()]).join();
-            if (shapes.has(shape)) row.remove();
-            shapes.add(shape);
-        }
-    }
-}"""
 
 
 def pages_of(actor):
@@ -62,7 +50,6 @@ def test_every_page_is_accessible_and_fits_a_phone(vacuumed, visit):
                 page.wait_for_selector(".opblock-tag", state="attached", timeout=120_000)
             if (overflow := page.evaluate(OVERFLOW)) > 0:
                 faults.append(f"{url}: {overflow} px wider than a phone")
-            page.evaluate(DROP_REPEATED_ROWS)
             page.evaluate(axe.axe_script)
             faults += [
                 f"{url}: {each['id']} at {each['nodes'][0]['html'][:120]}"

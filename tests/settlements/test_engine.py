@@ -1,3 +1,4 @@
+import re
 from datetime import date
 from decimal import Decimal
 from unittest.mock import Mock
@@ -79,7 +80,7 @@ def test_locations_are_summed_and_one_gap_is_named(register):
     record(registration)
     problems = settle()
     assert "account 002 in 2025-08-12 HE15 EPT" in problems
-    assert "account 001" not in problems
+    assert not re.search(r"\b001\b", problems)
     put_readings(registration, example_days(), "002")
     assert not settle()
     assert credit(registration) == 168
