@@ -1,7 +1,8 @@
 """Notices to organizations, and the mail digests made from them."""
 
 import logging
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from datetime import datetime
 
 from django.conf import settings
@@ -30,6 +31,17 @@ def send(organization_id: int, text: str, url: str, now: datetime, once_key: str
 def send_all(notices: Iterable[Notice]) -> None:
     if Notice.objects.bulk_create(notices, batch_size=2000, ignore_conflicts=True):
         nudge("prdportal.accounts.tasks.mail_notices")
+
+
+def send_grouped(notices: Iterable[Notice], summary: Callable[[int], str], url: str) -> None:
+    """Send notices of one sort. An organization that would get several gets `summary(count)`, leading to `url`."""
+    by_organization = defaultdict(list)
+    for one in notices:
+        by_organization[one.organization_id].append(one)
+    send_all(
+        theirs[0] if len(theirs) == 1 else notice(organization_id, summary(len(theirs)), url, theirs[0].created_at)
+        for organization_id, theirs in by_organization.items()
+    )
 
 
 def skip_mail(now: datetime) -> None:
