@@ -1,50 +1,33 @@
 import gc
-import os
+from contextlib import ExitStack
 from unittest.mock import patch
 
-import pgtrigger
 import pytest
-from django.db import connection
-from django.db.backends.postgresql.operations import DatabaseOperations
+from django.test import TransactionTestCase
 
 from prdportal.accounts.selectors import operator
-from prdportal.launcher.addresses import database_settings
-from prdportal.launcher.postgres import THROW_AWAY_SETTINGS, throw_away_cluster
-from prdportal.triggers import NEVER_TRUNCATED
+from tests import databases
 from tests.people import member, staff
 
 
+def pytest_addoption(parser):
+    parser.addoption("--write-pins", action="store_true", help="Write the pin files of the chosen tests anew.")
+
+
 @pytest.fixture(scope="session")
-def django_db_modify_db_settings():
-    """Each test process gets an embedded cluster of its own, unless DATABASE_URL names a server."""
-    if os.environ.get("DATABASE_URL"):
-        yield
-        return
-    # A vacuum in the middle of a test would tell the planner that the tables being filled are empty.
-    with patch.dict(THROW_AWAY_SETTINGS, autovacuum="off"), throw_away_cluster() as cluster:
-        connection.settings_dict.update(database_settings(cluster.url))
-        yield
-
-
-@pytest.fixture(scope="session", autouse=True)
-def flush_past_the_guards():
-    """Django empties the tables after a test that commits, with the `TRUNCATE` that a real portal refuses."""
-    flush = DatabaseOperations.execute_sql_flush
-    guards = [trigger.get_uri(model) for model, trigger in pgtrigger.registered() if trigger.name == NEVER_TRUNCATED]
-
-    def unguarded(operations, statements):
-        with pgtrigger.ignore(*guards):
-            flush(operations, statements)
-
-    with patch.object(DatabaseOperations, "execute_sql_flush", unguarded):
-        yield
+def django_db_setup(django_test_environment, django_db_blocker):
+    """Each test process has a clone of the migrated database, and a new one after each test that commits."""
+    with ExitStack() as stack:
+        with django_db_blocker.unblock():
+            stack.enter_context(databases.clone_of(databases.MIGRATED, prepare=databases.seed))
+        with patch.object(TransactionTestCase, "_fixture_teardown", lambda _: databases.reset()):
+            yield
 
 
 @pytest.fixture(scope="module")
-def vacuumed(django_db_setup, django_db_blocker):
+def vacuumed(django_db_setup):
     """For tests that load the demo. Among the dead rows of earlier tests, one of its queries can take minutes."""
-    with django_db_blocker.unblock(), connection.cursor() as cursor:
-        cursor.execute("VACUUM")
+    databases.reset()
 
 
 @pytest.fixture

@@ -7,9 +7,8 @@ os.environ["PRDPORTAL_HOME"] = tempfile.mkdtemp(prefix="prdportal-test-")
 atexit.register(shutil.rmtree, os.environ["PRDPORTAL_HOME"], ignore_errors=True)
 
 from prdportal.settings import *  # noqa: F403
-from prdportal.settings import DATABASES, LONGEST_SESSION
+from prdportal.settings import LONGEST_SESSION
 
-DATABASES["default"]["TEST"] = {"NAME": f"test_prdportal_{os.getpid()}"}
 NUDGE_WORKERS = False
 DATA_MINER_KEY = DATA_MINER_URL = ""
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]

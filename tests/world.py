@@ -1,17 +1,22 @@
-"""The demo, loaded once for a module's tests, and the routes that there are."""
+"""The demo, loaded once and cloned for each module that needs it, and the routes that there are."""
 
+import pickle
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from itertools import count
+from pathlib import Path
 from typing import NamedTuple
 
 import time_machine
-from django.db import transaction
+from django.db import connection, transaction
 from django.test import override_settings
 from django.urls import URLResolver, get_resolver
 from django.utils import timezone
 
 from billing.demo import load_demo
 from prdportal.api.models import Token
+from prdportal.launcher.home import CHECKOUT
+from tests import databases
 from tests.api.callers import token_of
 
 TODAY = datetime(2026, 9, 16, 14, tzinfo=UTC)
@@ -26,11 +31,44 @@ def undone():
         transaction.set_rollback(True)
 
 
+def _load_demo():
+    """The stage is kept in the database that it describes, in a schema that the portal does not look at."""
+    databases.seed()
+    with time_machine.travel(TODAY), override_settings(CACHES=NO_CACHE):
+        stage = load_demo(now=timezone.now())
+    stage.files = {name: list(rows) for name, rows in stage.files.items()}
+    stage._numbers = next(stage._numbers)
+    with connection.cursor() as cursor:
+        cursor.execute("CREATE SCHEMA tests")
+        cursor.execute("CREATE TABLE tests.stage AS SELECT %s::bytea AS pickled", [pickle.dumps(stage)])
+
+
+def _kept_stage():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pickled FROM tests.stage")
+        stage = pickle.loads(cursor.fetchone()[0])
+    stage._numbers = count(stage._numbers)
+    return stage
+
+
+def _all_that_the_demo_runs():
+    templates = [path for path in (CHECKOUT / "templates").rglob("*") if path.is_file()]
+    return [*databases.source_files("*.py"), *templates, Path(__file__), Path(__file__).with_name("settings.py")]
+
+
+DEMO = databases.Template("demo", _all_that_the_demo_runs, _load_demo, base=databases.MIGRATED)
+
+
 @contextmanager
 def demo_world(django_db_blocker):
     """Always on the same day, so that what a page shows, and how many queries that takes, is the same."""
-    with django_db_blocker.unblock(), time_machine.travel(TODAY), override_settings(CACHES=NO_CACHE), undone():
-        yield load_demo(now=timezone.now())
+    with (
+        django_db_blocker.unblock(),
+        databases.clone_of(DEMO),
+        time_machine.travel(TODAY),
+        override_settings(CACHES=NO_CACHE),
+    ):
+        yield _kept_stage()
 
 
 def busy_token_of(actor):

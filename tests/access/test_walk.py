@@ -19,6 +19,7 @@ from registrations.selectors import enrolments, enrolments_matching
 from tests.access.areas import AREAS, samples
 from tests.access.expectations import Expectation, stated
 from tests.access.personas import Persona, cast, plausible
+from tests.pins import read_pins
 from tests.world import demo_world, routes
 
 PJM_ONLY = Expectation("", {"pjm"}, set())
@@ -26,7 +27,7 @@ WORD = re.compile(r"\w+")
 
 
 @pytest.fixture(scope="module")
-def stage(vacuumed, django_db_blocker):
+def stage(django_db_setup, django_db_blocker):
     with demo_world(django_db_blocker) as stage:
         stage.personas = cast(stage)
         yield stage
@@ -93,7 +94,7 @@ def test_every_route_has_a_stated_expectation():
 
 @pytest.mark.django_db
 @pytest.mark.parametrize("area", AREAS)
-def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area):
+def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area, pytestconfig):
     faults, queries, expectations, records = [], {}, stated(area), samples(area, stage)
     secrets = {p.name: secrets_from(p.actor) for p in stage.personas.values() if p.actor and p.role != "pjm"}
     for name, route, endpoint in targets():
@@ -111,15 +112,13 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area)
                 if fault:
                     faults.append(f"{name}: {persona.name} {fault} ({method} {answer.status})")
     assert not faults, "\n".join(faults)
-    assert_pinned(area, queries)
+    assert_pinned(area, queries, pytestconfig)
 
 
-def assert_pinned(area, queries):
-    """The most queries that anyone's request may take. To pin them anew, delete the file and read the diff."""
-    path = AREAS[area].with_suffix(".queries.json")
-    if not path.exists():
-        path.write_text(json.dumps(queries, indent=0, sort_keys=True) + "\n")
-    pinned = json.loads(path.read_text())
+def assert_pinned(area, queries, config):
+    """The most queries that anyone's request may take."""
+    current = json.dumps(queries, indent=0, sort_keys=True) + "\n"
+    pinned = json.loads(read_pins(AREAS[area].with_suffix(".queries.json"), config, current=current))
     assert {name: count for name, count in queries.items() if count > pinned.get(name, 0)} == {}
 
 

@@ -28,7 +28,7 @@ CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance,
 
 
 @pytest.fixture(scope="module")
-def callers(vacuumed, django_db_blocker):
+def callers(django_db_setup, django_db_blocker):
     # As Django's test client does, so that a request does not close the connection that holds the demo.
     for signal in (request_started, request_finished):
         signal.disconnect(close_old_connections)

@@ -8,6 +8,7 @@ from prdportal.api.editing import Edit
 from prdportal.api.schema import whole_schema
 from prdportal.web.admin import EditableAdmin
 from prdportal.web.pages import Page
+from tests.pins import read_pins
 from tests.world import routes
 
 RELEASED = Path(__file__).with_name("released.txt")
@@ -27,12 +28,17 @@ def test_every_page_has_a_call_that_stands_for_it():
     assert edited == {model for model, screen in admin.site._registry.items() if isinstance(screen, EditableAdmin)}
 
 
-def test_nothing_that_a_program_may_rely_on_is_taken_away():
-    """To record additions, delete released.txt and run this test: the diff must only add lines."""
+def test_nothing_that_a_program_may_rely_on_is_taken_away(pytestconfig):
+    """`--write-pins` records additions, and only if nothing is taken away."""
     now = promises(whole_schema())
-    if not RELEASED.exists():
-        RELEASED.write_text("".join(f"{subject}: {' '.join(sorted(names))}\n" for subject, names in now.items()))
-    for line in RELEASED.read_text().splitlines():
+    if RELEASED.exists():
+        assert_kept(RELEASED.read_text(), now)
+    current = "".join(f"{subject}: {' '.join(sorted(names))}\n" for subject, names in now.items())
+    assert read_pins(RELEASED, pytestconfig, current=current)
+
+
+def assert_kept(released, now):
+    for line in released.splitlines():
         subject, names = line.split(": ")
         assert subject in now
         assert set(names.split()) <= now[subject], subject
