@@ -8,10 +8,7 @@ from django.test import TransactionTestCase
 from prdportal.accounts.selectors import operator
 from tests import databases
 from tests.people import member, staff
-
-
-def pytest_addoption(parser):
-    parser.addoption("--write-pins", action="store_true", help="Write the pin files of the chosen tests anew.")
+from tests.world import demo_world
 
 
 @pytest.fixture(scope="session")
@@ -28,6 +25,13 @@ def django_db_setup(django_test_environment, django_db_blocker):
 def vacuumed(django_db_setup):
     """For tests that load the demo. Among the dead rows of earlier tests, one of its queries can take minutes."""
     databases.reset()
+
+
+@pytest.fixture(scope="module")
+def demo(django_db_setup, django_db_blocker):
+    """The demo's `Stage`. Until the module ends, the database is a clone of the demo and the day is the demo's."""
+    with demo_world(django_db_blocker) as stage:
+        yield stage
 
 
 @pytest.fixture

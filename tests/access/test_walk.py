@@ -20,17 +20,16 @@ from tests.access.areas import AREAS, samples
 from tests.access.expectations import Expectation, stated
 from tests.access.personas import Persona, cast, plausible
 from tests.pins import read_pins
-from tests.world import demo_world, routes
+from tests.world import routes
 
 PJM_ONLY = Expectation("", {"pjm"}, set())
 WORD = re.compile(r"\w+")
 
 
 @pytest.fixture(scope="module")
-def stage(django_db_setup, django_db_blocker):
-    with demo_world(django_db_blocker) as stage:
-        stage.personas = cast(stage)
-        yield stage
+def stage(demo):
+    demo.personas = cast(demo)
+    return demo
 
 
 def targets():

@@ -21,20 +21,19 @@ from schemathesis.specs.openapi.checks import (
 
 from prdportal.api.schema import whole_schema
 from tests.api.samples import keys_seen_by
-from tests.world import busy_token_of, demo_world, undone
+from tests.world import busy_token_of, undone
 
 EXAMPLES = int(os.environ.get("PRDPORTAL_FUZZ_EXAMPLES", "3"))
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 
 
 @pytest.fixture(scope="module")
-def callers(django_db_setup, django_db_blocker):
+def callers(demo):
     # As Django's test client does, so that a request does not close the connection that holds the demo.
     for signal in (request_started, request_finished):
         signal.disconnect(close_old_connections)
-    with demo_world(django_db_blocker) as stage:
-        actors = [stage.analyst, *(stage.staff[code] for code in ("CSPA", "EDCA", "LSEA"))]
-        yield [(actor, {"Authorization": f"Bearer {busy_token_of(actor)}"}) for actor in actors]
+    actors = [demo.analyst, *(demo.staff[code] for code in ("CSPA", "EDCA", "LSEA"))]
+    yield [(actor, {"Authorization": f"Bearer {busy_token_of(actor)}"}) for actor in actors]
     for signal in (request_started, request_finished):
         signal.connect(close_old_connections)
 

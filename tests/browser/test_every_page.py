@@ -2,10 +2,8 @@
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from django.utils import timezone
 
 from benchmarks.crawling import crawl, kind_of
-from billing.demo import load_demo
 from tests.people import signed_in
 
 pytestmark = pytest.mark.browser
@@ -34,10 +32,10 @@ def pages_of(actor):
     return pages
 
 
-def test_every_page_is_accessible_and_fits_a_phone(vacuumed, visit):
-    stage, axe, seen, faults = load_demo(now=timezone.now()), Axe(), set(), []
-    tours = [(None, PUBLIC), (stage.analyst, (*NOT_LINKED, *ADMIN))]
-    tours += [(actor, pages_of(actor)) for actor in (*map(stage.staff.get, ("CSPA", "LSEA", "EDCA")), stage.analyst)]
+def test_every_page_is_accessible_and_fits_a_phone(demo, visit):
+    axe, seen, faults = Axe(), set(), []
+    tours = [(None, PUBLIC), (demo.analyst, (*NOT_LINKED, *ADMIN))]
+    tours += [(actor, pages_of(actor)) for actor in (*map(demo.staff.get, ("CSPA", "LSEA", "EDCA")), demo.analyst)]
     for actor, urls in tours:
         # Axe adds styles of its own, which the content policy would refuse.
         page = visit(actor, viewport=PHONE, bypass_csp=True)

@@ -11,6 +11,7 @@ from tests.faults.simulation.invariants import Invariants
 from tests.faults.simulation.year import shadow_bills, simulate, undone
 from tests.registrations.builders import MONDAY, submitted_registration
 
+pytestmark = pytest.mark.slow
 FIRST, _, LAST = os.environ.get("SEEDS", "1-2").partition("-")
 
 

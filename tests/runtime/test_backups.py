@@ -41,8 +41,8 @@ def with_a_row_lost(files):
     return {name: files[name].partition(b"\n")[2]}
 
 
-def test_a_restored_demo_equals_the_original_and_keeps_its_guards(vacuumed, transactional_db, tmp_path):
-    call_command("load_demo", sign_ins=tmp_path / "sign-ins.json")
+def test_a_restored_demo_equals_the_original_and_keeps_its_guards(demo, transactional_db, tmp_path):
+    (tmp_path / "sign-ins.json").write_text("[]")
     member("ODD", "CSP", customer_id=7001).save()
     Organization.objects.filter(code="ODD").update(name="Tab\there \\N\n\\. Ünï")
     before, path = every_row(), tmp_path / "portal.zip"

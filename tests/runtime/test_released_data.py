@@ -19,6 +19,7 @@ from tests.people import signed_in
 RELEASED = Path(__file__).with_name("released")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["demo-1.zip"])
 def test_a_released_demo_migrates_whole_and_its_bills_still_verify(name, db):
     with ZipFile(RELEASED / name) as backup:
