@@ -11,9 +11,11 @@ from billing.groups.emergency import Emergencies
 from billing.groups.load_response_tests import LoadResponseTests
 from billing.groups.prd import PrdCapacity
 from billing.groups.prd_events import PrdEventCompliance
+from billing.impact import watch_bills
 from billing.models import BillingRun, Pool
 from prdportal.accounts.actors import Actor
 from prdportal.market.clock import operating_day
+from prdportal.market.hooks import BILL_WATCHERS
 from prdportal.market.selectors import business_calendar
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 
@@ -23,6 +25,7 @@ register(DayAhead())
 register(RealTime())
 register(PrdEventCompliance())
 register(PrdCapacity())
+BILL_WATCHERS.append(watch_bills)
 add_menu(
     MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm, adopts="billing:statements"),
     MenuItem("Billing", "Statements", "billing:statements", 20),

@@ -65,6 +65,9 @@ class Group(ABC):
     """Explains an entry that is not a share of the pool."""
     inputs_template: ClassVar[str] = ""
     """For a pool's page, where the weights are not load and positions."""
+    parameters: ClassVar[tuple[str, ...]] = ()
+    """Those that its pools depend on other than through settlements, so that a change to one can be warned of."""
+    reads_zone_prices: ClassVar[bool] = False
 
     def rule_for(self, scope: str) -> str:
         return self.rule

@@ -35,6 +35,8 @@ class Economic(Group):
     credit_item: ClassVar[int]
     direct_item: ClassVar[int]
     shared_item: ClassVar[int]
+    parameters = PARAMETERS
+    reads_zone_prices = True
     rule = (
         "The hour's credits are pooled. The pool is split over exports, and over real-time load in the zones whose own "
         "price reached the Net Benefits Test price, plus the zones of the registrations that it pays or charges."

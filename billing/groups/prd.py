@@ -35,6 +35,7 @@ class PrdCapacity(Group):
     label = "PRD credits and commitment penalties"
     line_items = {CREDIT: "LSE PRD", PENALTY: PENALTY_NAME, PAYOUT: PENALTY_NAME}
     hourly = False
+    parameters = Factors._fields
     weight_unit = "MW"
     rule = (
         "The day's commitment penalties of all providers are pooled, and paid out by each LSE's UCAP obligation: its "

@@ -15,6 +15,7 @@ from registrations.prd.ucap import UcapBook
 from registrations.spans import Span
 from settlements.compliance.models import AssessedHour, Declaration
 from settlements.compliance.selectors import confirmed_hours
+from settlements.compliance.services import assessments
 
 CHARGE, CREDIT = 1667, 2667
 
@@ -24,6 +25,7 @@ class PrdEventCompliance(Group):
     label = "PRD Event Compliance Penalty"
     line_items = {CHARGE: label, CREDIT: label}
     hourly = False
+    parameters = assessments.PARAMETERS
     weight_unit = "MW"
     rule = "The day's confirmed penalties are pooled, and paid out by each LSE's UCAP obligation, summed over zones."
     inputs_template = "billing/ucap_inputs.html"

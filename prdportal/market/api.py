@@ -81,4 +81,4 @@ class Parameters(Resource, path="parameters"):
     @Write()
     def retire(self) -> None:
         """Retire it, so that the row before it applies again"""
-        services.retire_parameter(self.actor, self.record, now=self.now)
+        services.retire_parameter(self.actor, self.record, now=self.now, notes=self.messages)
