@@ -7,10 +7,12 @@ from django.urls import reverse
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds as upload_kinds
 from prdportal.market.clock import DAY, operating_day
+from prdportal.market.hooks import PNODE_USES
 from prdportal.search import sources
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 from registrations import search, selectors
 from registrations.models import Registration, Version
+from registrations.pnodes import pnode_uses
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
 from registrations.reviews import kinds as review_kinds
 from registrations.uploads.kind import Registrations
@@ -24,6 +26,7 @@ def _takes_part(actor: Actor) -> bool:
 
 
 sources.SOURCES.extend(search.SOURCES)
+PNODE_USES.append(pnode_uses)
 upload_kinds.register(Registrations())
 upload_kinds.register(Verifications())
 review_kinds.register(RegistrationReviews())
