@@ -102,6 +102,7 @@ MIDDLEWARE = [
     "prdportal.health.answer_before_sessions",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
+    "prdportal.web.submissions.middleware.one_at_a_time",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -113,6 +114,7 @@ MIDDLEWARE = [
     "django_htmx.middleware.HtmxMiddleware",
     "prdportal.accounts.middleware.ActorMiddleware",
     "prdportal.accounts.sign_in.guard_sessions",
+    "prdportal.web.submissions.middleware.ActOnceMiddleware",
 ]
 ROOT_URLCONF = "prdportal.urls"
 WSGI_APPLICATION = "prdportal.wsgi.application"

@@ -18,6 +18,7 @@ from prdportal.api import tokens
 from prdportal.api.models import Token
 from prdportal.api.schema import whole_schema
 from prdportal.web.pages import ActionPage, Link, ListPage
+from prdportal.web.submissions.middleware import note_result
 from prdportal.web.tables import MomentColumn, StatusColumn
 
 
@@ -79,11 +80,13 @@ class NewToken(TokenAction):
     form_class = TokenForm
     button = "Make the token"
     done = ""
+    repeat_advice = "A token is shown only once. If you have not copied it, revoke it and make another."
 
     def act(self, data: dict[str, Any]) -> str:
         return tokens.create_token(self.actor, **data, now=self.now)
 
     def go_on(self, destination: Any) -> HttpResponse:
+        note_result(self.request, self.back_url())
         # Not by a redirect, which would keep the secret in the session.
         response = render(self.request, "api/token.html", {"title": "Your new token", "secret": destination})
         add_never_cache_headers(response)

@@ -7,4 +7,5 @@ class SearchForm(forms.Form):
 
 class SaveFilterForm(forms.Form):
     name = forms.CharField(max_length=80, help_text="Only you see it: above this list, and on your Today page.")
+    replace = forms.BooleanField(label="Replace my filter of this name, if there is one", required=False)
     url = forms.CharField(widget=forms.HiddenInput)

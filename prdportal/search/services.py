@@ -16,8 +16,8 @@ _NOT_FILTERS = ("page", "export")
 
 
 @transaction.atomic
-def save_filter(actor: Actor, *, name: str, url: str) -> SavedFilter:
-    """Keep the filters and order in a list page's `url`. The same name on the same list is replaced."""
+def save_filter(actor: Actor, *, name: str, url: str, replace: bool = True) -> SavedFilter:
+    """Keep the filters and order in a list page's `url`. Without `replace`, a name in use is refused."""
     path, _, query = url.partition("?")
     if not _is_list(path):
         raise Refusal("That is not the address of a list in this portal.", "url")
@@ -30,6 +30,10 @@ def save_filter(actor: Actor, *, name: str, url: str) -> SavedFilter:
     if any(len(text) > _longest(field) for field, text in (("path", path), ("query", kept.urlencode()))):
         raise Refusal("These filters are too long to save.", "url")
     membership = Membership.objects.select_for_update().get(user=actor.user, organization=actor.organization)
+    if not replace and saved_filters(actor).filter(path=path, name=name).exclude(query=kept.urlencode()).exists():
+        raise Refusal(
+            "You have another filter of this name on this list. Change the name, or choose to replace it.", "name"
+        )
     if saved_filters(actor).exclude(path=path, name=name).count() >= MOST_SAVED:
         raise Refusal(f"You can keep {MOST_SAVED} saved filters. Remove one first.")
     saved, _ = SavedFilter.objects.update_or_create(

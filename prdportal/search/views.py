@@ -34,7 +34,7 @@ class SaveFilter(ActionPage):
         return reverse("today")
 
     def act(self, data: dict[str, Any]) -> SavedFilter:
-        return services.save_filter(self.actor, name=data["name"], url=data["url"])
+        return services.save_filter(self.actor, **data)
 
 
 class RemoveFilter(ActionPage):

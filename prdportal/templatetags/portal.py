@@ -6,6 +6,7 @@ from typing import Any
 
 from django import template
 from django.db.models import Model
+from django.template.defaulttags import CsrfTokenNode
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
@@ -14,6 +15,7 @@ from prdportal.accounts import audit
 from prdportal.market import clock
 from prdportal.market.money import round_to
 from prdportal.web.cells import html_rows
+from prdportal.web.submissions.keys import KEY_FIELD, new_key
 
 register = template.Library()
 
@@ -77,6 +79,14 @@ def badge(status: str) -> str:
     """A status label, coloured by its first word."""
     tone = next((tone for tone, words in TONES.items() if str(status).lower().startswith(words)), "plain")
     return format_html('<span class="status status-{}">{}</span>', tone, status)
+
+
+@register.simple_tag(takes_context=True)
+def csrf_token(context: template.Context) -> str:
+    """Take the place of Django's tag, and add the form's key. No form can be posted without it, so none forgets."""
+    token, request = CsrfTokenNode().render(context), getattr(context, "request", None)
+    key = new_key(request) if request else None
+    return format_html('{}<input type="hidden" name="{}" value="{}">', token, KEY_FIELD, key) if key else token
 
 
 @register.simple_tag(takes_context=True)

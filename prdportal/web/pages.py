@@ -23,6 +23,7 @@ from prdportal.search.selectors import saved_filters
 from prdportal.web import exports
 from prdportal.web.forms import ActionForm, far_dates
 from prdportal.web.paging import LongPaginator
+from prdportal.web.submissions.middleware import note_result
 
 
 class Link(NamedTuple):
@@ -144,6 +145,8 @@ class ActionPage(Page, FormView):
     done = "Done."
     dangerous = False
     open_to_viewers = False
+    repeat_advice = ""
+    """Added to the message that a second click on this form gets."""
 
     def act(self, data: dict[str, Any]) -> Any:
         """Returns the record or URL to go to next; None goes back."""
@@ -183,7 +186,9 @@ class ActionPage(Page, FormView):
         return self.form_invalid(form)
 
     def go_on(self, destination: Any) -> HttpResponse:
-        return redirect(destination or self.back_url())
+        response = redirect(destination or self.back_url())
+        note_result(self.request, response.url)
+        return response
 
 
 def show_on_form(form: forms.BaseForm, refusal: Refusal) -> None:

@@ -18,6 +18,12 @@ function selectAll({ target }) {
   for (const box of target.form.querySelectorAll(`input[name="${target.dataset.selectAll}"]`)) box.checked = target.checked;
 }
 
+// The portal acts once on a double click in any case. This keeps the first answer, which may show a new token.
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("button, input");
+  if (event.detail > 1 && button?.type === "submit" && button.form?.getAttribute("method") === "post") event.preventDefault();
+});
+
 document.addEventListener("change", (event) => { selectAll(event); showWhatApplies(); });
 document.addEventListener("htmx:afterSwap", showWhatApplies);
 showWhatApplies();

@@ -87,6 +87,15 @@ def test_saving_under_the_same_name_replaces(csp):
     assert SavedFilter.objects.get().query == "zone=BGE"
 
 
+def test_the_page_replaces_a_filter_of_the_same_name_only_when_asked_to(csp):
+    save_filter(csp, name="Mine", url="/registrations/?zone=PECO")
+    client, typed = signed_in(csp), {"name": "Mine", "url": "/registrations/?zone=BGE"}
+    assert "You have another filter of this name" in client.post(reverse("search:save"), typed).text
+    assert SavedFilter.objects.get().query == "zone=PECO"
+    client.post(reverse("search:save"), typed | {"replace": "on"})
+    assert SavedFilter.objects.get().query == "zone=BGE"
+
+
 @pytest.mark.parametrize(
     "url", ["https://example.com/?q=1", "//example.com/registrations/?q=1", "/today/?q=1", "/registrations/?page=2"]
 )

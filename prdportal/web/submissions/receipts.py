@@ -1,0 +1,67 @@
+"""Remembering which submissions have acted, and where each led.
+
+A receipt is written before the view runs and completed after it, rather than in one transaction with it. Uploads and
+billing runs commit in several steps, and must not be held in one. A receipt that was never completed marks a request
+that was cut off, whose sender is asked before it is run again.
+"""
+
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db.models import QuerySet
+
+from prdportal.models import FormReceipt
+from prdportal.web.submissions.keys import Submission
+
+TWIN_WINDOW = timedelta(minutes=30)
+
+
+def receipts_of_key(submission: Submission) -> list[FormReceipt]:
+    """List what this key has sent before, newest first."""
+    return list(_of_sender(submission).filter(key=submission.key))
+
+
+def twin_of(submission: Submission, *, now: datetime) -> FormReceipt | None:
+    """Find the same values, sent a moment ago under another key.
+
+    After Back, a browser may fetch the form afresh, with a new key, and fill in what was typed before.
+    """
+    request = submission.request
+    if request.FILES or not any(any(values) for name, values in submission.values.items() if name != "revision"):
+        return None
+    recent = _of_sender(submission).filter(created_at__gt=now - TWIN_WINDOW)
+    # People pass through a record's forms again and again, so there only the very last submission counts.
+    is_about_a_record = request.resolver_match and "pk" in request.resolver_match.kwargs
+    last = (recent if is_about_a_record else recent.filter(route=submission.route)).first()
+    # A form that leads back to itself is meant to be used again, and already shows its result.
+    if last and last.fingerprint == submission.fingerprint and last.result_url != request.get_full_path():
+        return last
+    return None
+
+
+def open_receipt(submission: Submission, *, now: datetime) -> FormReceipt:
+    receipt, _ = FormReceipt.objects.get_or_create(
+        user_id=submission.request.user.pk,
+        key=submission.key,
+        fingerprint=submission.fingerprint,
+        defaults={"route": submission.route, "created_at": now},
+    )
+    return receipt
+
+
+def close_receipt(receipt: FormReceipt, result_url: str | None) -> None:
+    """Note where the submission led. Without a result it did nothing, and its key can be used again."""
+    row = FormReceipt.objects.filter(pk=receipt.pk)
+    if result_url:
+        row.update(result_url=result_url)
+    else:
+        row.delete()
+
+
+def forget_old_receipts(*, now: datetime) -> None:
+    """A form cannot be sent once its session is over, since signing in again changes the CSRF token."""
+    FormReceipt.objects.filter(created_at__lt=now - 2 * settings.LONGEST_SESSION).delete()
+
+
+def _of_sender(submission: Submission) -> QuerySet[FormReceipt]:
+    return FormReceipt.objects.filter(user=submission.request.user.pk).order_by("-pk")
