@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.db.models import BigIntegerField, Case, F, When
 from rest_framework.pagination import CursorPagination
 from rest_framework.response import Response
 
@@ -23,6 +24,11 @@ def paged(rows: Any, request: Any, serialize: Any, *, newest_first: bool) -> Res
         return Response({"next": None, "previous": None, "results": serialize(rows)})
     paginator = ByKey()
     paginator.ordering = "-pk" if newest_first else "pk"
+    if "is_exact_match" in rows.query.annotations:
+        # A search names one record by its ID. It leads, and the cursor still has a unique key to follow.
+        by_id = -F("pk") if newest_first else F("pk")
+        place = Case(When(is_exact_match=True, then=-(2**62)), default=by_id, output_field=BigIntegerField())
+        rows, paginator.ordering = rows.annotate(place=place), "place"
     try:
         page: Any = paginator.paginate_queryset(rows, request)
     except ValueError as error:

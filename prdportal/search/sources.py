@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
+from prdportal.search.numbered import find_by_number
 
 HITS_SHOWN = 10
 
@@ -42,4 +43,6 @@ def search(actor: Actor, text: str) -> list[Found]:
         if hits := list(islice(source.find(actor, text, HITS_SHOWN + 1), HITS_SHOWN + 1)):
             more_url = f"{reverse(source.list_url_name)}?{urlencode({'q': text})}" if len(hits) > HITS_SHOWN else ""
             found.append(Found(source.label, hits[:HITS_SHOWN], more_url))
+    if numbered := [Hit(name, str(one), one.get_absolute_url()) for name, one in find_by_number(actor, text)]:
+        found.append(Found("Other records by ID", numbered, ""))
     return found

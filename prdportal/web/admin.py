@@ -92,7 +92,7 @@ class ReadOnlyAdmin(admin.ModelAdmin):
             field, _, value = lookup_field(column, record, self)
             empty = self.get_empty_value_display()
             shown = display_for_field(value, field, empty) if field else display_for_value(value, empty)
-            figures[capfirst(label_for_field(column, self.model, self))] = shown
+            figures[str(capfirst(label_for_field(column, self.model, self)))] = shown
         return figures | ({"Revision": record.revision} if hasattr(record, "revision") else {})
 
     def action_warnings(self, request: HttpRequest, action: str, records: QuerySet) -> Iterable[str]:

@@ -46,11 +46,11 @@ def csv_lines(rows: Rows) -> Iterator[str]:
     return (writer.writerow(map(csv_cell, row)) for row in rows)
 
 
-def table_rows(table: Any) -> Iterator[Sequence[Any]]:
-    """A list page's headings and rows, fetched in chunks."""
+def table_rows(table: Any, records: Any = None) -> Iterator[Sequence[Any]]:
+    """A list page's headings and rows, fetched in chunks. Without `records`, the rows are the table's own."""
     columns = [column for column in table.columns.iterall() if not column.column.exclude_from_export]
     yield [str(column.header) for column in columns]
-    records = table.data.data
+    records = table.data.data if records is None else records
     cells = [Cells(table, column) for column in columns]
     for record in records.iterator(chunk_size=2000) if isinstance(records, QuerySet) else records:
         row = BoundRow(record, table)

@@ -86,7 +86,9 @@ class Page(TemplateView):
             "record": vars(self).get("record"),
             "now": self.now,
         }
-        return super().get_context_data(**(frame | self.content() | kwargs))
+        # Django passes the URL's arguments in too, and a raw ID must not displace the record of the same name.
+        given = {name: value for name, value in kwargs.items() if name not in self.kwargs}
+        return super().get_context_data(**(kwargs | frame | self.content() | given))
 
 
 class ListPage(Page):
@@ -117,10 +119,15 @@ class ListPage(Page):
     def table(self) -> Any:
         return self.table_class(self.filterset.qs if self.filterset else self.rows(), **self.table_options())
 
+    def export_rows(self, rows: Any) -> exports.Rows:
+        """Give the export's headings and cells. `rows` are the list's, filtered and in the order of its pages."""
+        return exports.table_rows(self.table, rows)
+
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
         if file_format := request.GET.get("export"):
             RequestConfig(request, paginate=False).configure(self.table)
-            return exports.download(slugify(self.get_title()), file_format, exports.table_rows(self.table))
+            rows = self.paginator(self.table.data.data, None).in_order()
+            return exports.download(slugify(self.get_title()), file_format, self.export_rows(rows))
         return super().get(request, *args, **kwargs)
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:

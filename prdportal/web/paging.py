@@ -45,6 +45,9 @@ class LongPaginator(Paginator):
             most = (self.number * ROWS_PER_PAGE // MOST_COUNTED + 1) * MOST_COUNTED
             found = self.up_to(self.records, most + 1)
             rows, self.is_cut_short = found[:most], len(found) > most
+        elif isinstance(rows, QuerySet) and rows.query.values_select and not rows.query.is_sliced:
+            # Totals have no key, but the values that they are grouped by tell them apart.
+            rows = rows.order_by(*rows.query.order_by, *rows.query.values_select)
         super().__init__(rows, ROWS_PER_PAGE)
 
     def up_to(self, records: QuerySet[Any], most: int) -> Sequence[Any]:
@@ -53,6 +56,10 @@ class LongPaginator(Paginator):
 
     def keys_of(self, records: QuerySet[Any], part: Any) -> list[Any]:
         return part
+
+    def in_order(self) -> Any:
+        """Give every row, in the order in which the pages show them."""
+        return self.object_list if self.records is None else self.records
 
     def asked_for(self) -> Page[Any]:
         page: Any = self.get_page(self.number)
@@ -104,13 +111,31 @@ class HugePaginator(LongPaginator):
         if not self.size:
             return []
         order, wanted = records.query.order_by, slice(part.start, part.stop)
-        if self.always_sorted or self.size <= MOST_SORTED:
+        if self._is_sorted():
             return list(self.sorted_keys(records.filter(self.reach), part.stop)[wanted])
         keys = records.values_list("pk", flat=True)
-        if groups := self.groups.get(",".join(map(str, order[:-1])).removeprefix("-")):
+        if groups := self._groups_for(order):
             keys = _group_by_group(records, groups, part.stop, backwards=_is_descending(order[0]))
         with _without_plans("sort", *(["incremental_sort"] if groups else [])):
             return list(keys[wanted])
+
+    def in_order(self) -> Any:
+        """Each way of reading a page breaks ties as suits it, so this follows the one that `keys_of` takes."""
+        if self.records is None:
+            return self.object_list
+        order = self.records.query.order_by
+        if self._is_sorted():
+            return self.records.order_by(*self.sorted_keys(self.records, 1).query.order_by)
+        if groups := self._groups_for(order):
+            group = F(groups.field).desc() if _is_descending(order[0]) else F(groups.field).asc()
+            return self.records.order_by(*order[:-1], group, order[-1])
+        return self.records
+
+    def _is_sorted(self) -> bool:
+        return self.always_sorted or (self.size or 0) <= MOST_SORTED
+
+    def _groups_for(self, order: Sequence[Any]) -> Groups | None:
+        return self.groups.get(",".join(map(str, order[:-1])).removeprefix("-"))
 
     def sorted_keys(self, records: QuerySet[Any], most: int) -> QuerySet[Any, Any]:
         """Only the first `most` are wanted."""

@@ -6,6 +6,8 @@ from django.urls import reverse
 from prdportal.accounts.models import Access
 from prdportal.errors import Refusal
 from prdportal.search.models import SavedFilter
+from prdportal.search.numbered import Numbered
+from prdportal.search.selectors import saved_filters
 from prdportal.search.services import save_filter
 from prdportal.search.sources import search
 from registrations.filings import Listing
@@ -102,3 +104,12 @@ def test_the_page_replaces_a_filter_of_the_same_name_only_when_asked_to(csp):
 def test_only_a_filtered_list_can_be_saved(csp, url):
     with pytest.raises(Refusal):
         save_filter(csp, name="Mine", url=url)
+
+
+@pytest.mark.parametrize("text", ["{}", "#{}", "saved filter {}", "Filter #{}", "fil{}"])
+def test_a_record_is_found_by_its_bare_or_named_id_and_only_by_those_who_may_open_it(csp, rival, monkeypatch, text):
+    monkeypatch.setattr("prdportal.search.numbered.NUMBERED", [Numbered("Saved filter", saved_filters)])
+    saved = save_filter(csp, name="Mine", url="/registrations/?zone=PECO")
+    [found] = search(csp, text.format(saved.pk))
+    assert found.hits == [(f"Saved filter {saved.pk}", "Mine", "/registrations/?zone=PECO")]
+    assert search(rival, text.format(saved.pk)) == search(csp, f"bill {saved.pk}") == search(csp, f"0{saved.pk}") == []
