@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from io import BytesIO
 
+from prdportal.accounts.actors import SYSTEM
 from prdportal.imports import services as uploads
 from prdportal.market.models import Zone
 from prdportal.market.services import set_parameter
@@ -63,11 +64,16 @@ def put_obligations(world, keys):
     world.record.obligations |= given
 
 
+def sender_of(world, hours):
+    """The portal refuses figures for an hour that has not ended. A market folder has no clock."""
+    return world.pjm if max(hours) + HOUR <= world.now else SYSTEM
+
+
 def put_prices(world, hours):
     moments = [("RT", 5, hour + timedelta(minutes=minute)) for hour in hours for minute in range(0, 60, 5)]
     moments += [("DA", 60, hour) for hour in hours]
     rows = [PriceRow(pnode, *moment, figure(world, -20, 260, 6)) for pnode in PNODES.values() for moment in moments]
-    store_prices(world.pjm, rows, now=world.now)
+    store_prices(sender_of(world, hours), rows, now=world.now)
     world.record.prices |= {(row.market, row.pnode_id, row.beginning_at): row.lmp for row in rows}
 
 
@@ -79,7 +85,9 @@ def put_positions(world, hours):
         for zone in PNODES
         for hour in hours
     }
-    store_positions(world.pjm, [PositionRow(*key, *figures) for key, figures in given.items()], now=world.now)
+    store_positions(
+        sender_of(world, hours), [PositionRow(*key, *figures) for key, figures in given.items()], now=world.now
+    )
     world.record.positions |= given
 
 
@@ -105,13 +113,19 @@ def put_readings(world, keys):
         for start in [at(day)]
     }
     world.record.readings_wh |= given
-    if world.chance(20):
-        return upload_readings(world, given)
+    past = {(site, day): hours for (site, day), hours in given.items() if day < world.today}
+    store_readings(world, SYSTEM, {key: hours for key, hours in given.items() if key not in past})
+    if world.chance(20) and past:
+        return upload_readings(world, past)
+    return store_readings(world, world.pjm, past)
+
+
+def store_readings(world, actor, given):
     locations = {location.account: location for location in Location.objects.all()}
     readings = {}
     for (site, day), hours in given.items():
         readings.setdefault(locations[site.account], {})[day] = hours
-    return store_meter_days(world.pjm, readings, now=world.now)
+    return store_meter_days(actor, readings, now=world.now) if readings else None
 
 
 def upload_readings(world, given):
