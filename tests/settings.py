@@ -16,3 +16,4 @@ WHITENOISE_AUTOREFRESH = True
 PJM_NEEDS_TWO_FACTOR = False
 # Tests move the clock on by days.
 LONGEST_SESSION *= 1000
+SESSION_COOKIE_AGE = int(LONGEST_SESSION.total_seconds())

@@ -74,7 +74,7 @@ def demo_world(django_db_blocker):
 def busy_token_of(actor):
     """One whose use need not be noted, for calls that are undone by the thousand."""
     secret = token_of(actor)
-    Token.objects.filter(membership__user=actor.user).update(last_used_at=timezone.now() + timedelta(days=1))
+    Token.objects.filter(membership__user=actor.user).update(last_used_at=timezone.now() + timedelta(days=366))
     return secret
 
 

@@ -4,15 +4,15 @@ import re
 from typing import NamedTuple
 
 from tests.access.areas import AREAS
-from tests.access.personas import STRANGER
+from tests.access.personas import STRANGER, VIEWER
 
 EVERYONE = {"pjm", "csp", "edc", "lse", "rival"}
 GROUPS = {"all": EVERYONE, "members": EVERYONE - {"pjm"}, "parties": EVERYONE - {"rival"}}
+GROUPS["viewers"] = {role + VIEWER for role in GROUPS["parties"]}
 HEADING = re.compile(
     r"\[(?P<sample>[\w-]*)\](?: read: (?P<read>[\w ]+?))?(?: act: (?P<act>[\w ]+?))?"
     r"(?P<public> public)?(?P<known> known)?"
 )
-SIGN_IN_PAGES = ("/account/login/", "/admin/login/")
 SIGN_IN_STEP = "sign-in-step"
 REFUSED = (403, 404)
 
@@ -31,7 +31,7 @@ class Expectation(NamedTuple):
         return persona.name == persona.role or persona.role in self.actors or persona.role in sorted(self.readers)[:1]
 
     def fault(self, persona, method, answer, *, names_a_record):
-        asks_to_sign_in = "not_authenticated" in answer.text[:40] or answer.location.startswith(SIGN_IN_PAGES)
+        asks_to_sign_in = answer.asks_to_sign_in
         if answer.status == 500:
             return "fails"
         if self.sample == SIGN_IN_STEP:
@@ -56,7 +56,7 @@ def stated(area):
     for line in AREAS[area].read_text().splitlines():
         if line.startswith("["):
             heading = HEADING.fullmatch(line)
-            readers, actors = (_people(heading[part]) for part in ("read", "act"))
+            readers, actors = (people(heading[part]) for part in ("read", "act"))
             expectation = Expectation(
                 heading["sample"], readers, actors, bool(heading["public"]), bool(heading["known"])
             )
@@ -66,7 +66,7 @@ def stated(area):
     return found
 
 
-def _people(words):
-    people = set().union(*(GROUPS.get(word, {word}) for word in (words or "").split()))
-    assert people <= EVERYONE, words
-    return people
+def people(words):
+    named = set().union(*(GROUPS.get(word, {word}) for word in (words or "").split()))
+    assert named <= EVERYONE | GROUPS["viewers"] | {STRANGER}, words
+    return named

@@ -19,8 +19,8 @@ from registrations.selectors import enrolments, enrolments_matching
 from tests.access.areas import AREAS, samples
 from tests.access.expectations import Expectation, stated
 from tests.access.personas import Persona, cast, plausible
+from tests.access.targets import targets
 from tests.pins import read_pins
-from tests.world import routes
 
 PJM_ONLY = Expectation("", {"pjm"}, set())
 WORD = re.compile(r"\w+")
@@ -30,15 +30,6 @@ WORD = re.compile(r"\w+")
 def stage(demo):
     demo.personas = cast(demo)
     return demo
-
-
-def targets():
-    """Each thing that can be asked for: its name among the expectations, its route, and the API's endpoint."""
-    for route in routes():
-        for endpoint in route.endpoints.values():
-            yield f"{route.view.initkwargs['basename']}.{endpoint.name.rstrip('_')}", route, endpoint
-        if not route.endpoints and not route.name.lstrip("/").startswith("admin"):
-            yield route.name, route, None
 
 
 def requests_for(route, endpoint, sample):
