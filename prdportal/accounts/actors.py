@@ -69,5 +69,13 @@ class Actor:
         if not self.acts_for(organization_id):
             raise NotAllowed(f"Only {who} can do this.")
 
+    def lock_sign_in(self) -> None:
+        """Lock the user's row before making a token or an invitation, so that none outlives a sign-out everywhere."""
+        if self.user is None:
+            return
+        current = User.objects.select_for_update(no_key=True).get(pk=self.user.pk)
+        if current.sign_in_generation != self.user.sign_in_generation:
+            raise NotAllowed("You have been signed out. Sign in again.")
+
 
 SYSTEM = Actor(None, None, Access.ADMIN)

@@ -6,17 +6,39 @@ from allauth.account.adapter import DefaultAccountAdapter
 from allauth.core.exceptions import ImmediateHttpResponse
 from allauth.mfa.adapter import DefaultMFAAdapter
 from allauth.socialaccount.adapter import DefaultSocialAccountAdapter
+from django.conf import settings
 from django.contrib import messages
 from django.http import HttpRequest
 from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils import timezone
 
+from prdportal.accounts import credentials, security_mail
 from prdportal.accounts.models import User
 from prdportal.accounts.sign_in import needs_two_factor
+
+# By allauth's name for the event. A changed password is told of where it is changed.
+NEWS = {
+    "mfa/email/totp_activated": security_mail.TWO_FACTOR_ON,
+    "mfa/email/totp_deactivated": security_mail.TWO_FACTOR_OFF,
+    "mfa/email/recovery_codes_generated": security_mail.NEW_RECOVERY_CODES,
+}
 
 
 class InvitationOnlyAdapter(DefaultAccountAdapter):
     def is_open_for_signup(self, request: HttpRequest) -> bool:
         return False
+
+    def set_password(self, user: User, password: str) -> None:
+        credentials.change_password(user, password, now=timezone.now())
+
+    def send_password_reset_mail(self, user: User, email: str, context: dict[str, Any]) -> None:
+        path = reverse("account_reset_password_from_key", kwargs={"uidb36": context["uid"], "key": context["key"]})
+        security_mail.send_reset_link(user, settings.SITE_URL + path, now=timezone.now())
+
+    def send_notification_mail(self, template_prefix: str, user: User, *args: Any, **kwargs: Any) -> None:
+        if news := NEWS.get(template_prefix):
+            security_mail.tell(user, news, now=timezone.now())
 
 
 class TwoFactorAdapter(DefaultMFAAdapter):

@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -8,8 +9,9 @@ from django.utils import timezone
 
 from prdportal.accounts import services, sign_in
 from prdportal.accounts.forms import OrganizationForm
+from prdportal.accounts.mail.outbox import retry_mail
 from prdportal.accounts.middleware import actor_of
-from prdportal.accounts.models import AuditEntry, Invitation, Membership, Notice, Organization, Role, User
+from prdportal.accounts.models import AuditEntry, Invitation, Mail, Membership, Notice, Organization, Role, User
 from prdportal.models import Heartbeat
 from prdportal.web.admin import EditableAdmin, ReadOnlyAdmin
 
@@ -46,6 +48,10 @@ class UserAdmin(ReadOnlyAdmin):
     search_fields = ["email", "name"]
     actions = ["block", "unblock", "reset_two_factor"]
 
+    def action_warnings(self, request: HttpRequest, action: str, records: QuerySet[User]) -> Iterable[str]:
+        if action != "unblock":
+            yield "Each user is signed out everywhere. Their API tokens and the invitations that they sent are revoked."
+
     @admin.action(description="Stop from signing in", permissions=["act"])
     def block(self, request: HttpRequest, users: QuerySet[User]) -> None:
         self.run_for_each(request, users, services.block_user, "Blocked")
@@ -66,6 +72,9 @@ class MembershipAdmin(ReadOnlyAdmin):
     search_fields = ["user__email", "user__name", "organization__code"]
     actions = ["remove"]
 
+    def action_warnings(self, request: HttpRequest, action: str, records: QuerySet[Membership]) -> Iterable[str]:
+        yield "Each user loses their API tokens for the organization, and the open invitations that they sent for it."
+
     @admin.action(description="Remove from the organization", permissions=["act"])
     def remove(self, request: HttpRequest, memberships: QuerySet[Membership]) -> None:
         self.run_for_each(request, memberships, partial(services.change_access, access=None), "Removed")
@@ -73,7 +82,8 @@ class MembershipAdmin(ReadOnlyAdmin):
 
 @admin.register(Invitation)
 class InvitationAdmin(ReadOnlyAdmin):
-    list_display = ["email", "organization", "access", "expires_at", "closed_at"]
+    list_display = ["email", "organization", "access", "invited_by", "expires_at", "closed_at"]
+    list_select_related = ["organization", "invited_by"]
     list_filter = ["access", "organization"]
     search_fields = ["email", "organization__code"]
     actions = ["revoke"]
@@ -96,6 +106,24 @@ class NoticeAdmin(ReadOnlyAdmin):
     list_display = ["created_at", "organization", "text", "emailed_at"]
     list_filter = [("emailed_at", admin.EmptyFieldListFilter), "organization"]
     search_fields = ["text"]
+
+
+@admin.register(Mail)
+class MailAdmin(ReadOnlyAdmin):
+    exclude = ["encrypted_text"]
+    list_display = ["created_at", "kind", "address", "organization", "status", "attempts", "problem"]
+    list_filter = ["status", "kind", "organization"]
+    list_select_related = ["organization"]
+    search_fields = ["address", "problem"]
+    actions = ["retry"]
+
+    def action_warnings(self, request: HttpRequest, action: str, records: QuerySet[Mail]) -> Iterable[str]:
+        if records.filter(status=Mail.Status.UNCONFIRMED).exists():
+            yield "A mail that is not confirmed may have arrived, so its recipient may get it twice."
+
+    @admin.action(description="Try again", permissions=["act"])
+    def retry(self, request: HttpRequest, mails: QuerySet[Mail]) -> None:
+        self.run_for_each(request, mails, retry_mail, "Waiting to be sent")
 
 
 @admin.register(Heartbeat)

@@ -5,7 +5,8 @@ from rest_framework import serializers
 
 from prdportal.accounts import forms, selectors, services, sign_in, views
 from prdportal.accounts.filters import OrganizationFilter
-from prdportal.accounts.models import Invitation, Membership, Notice, Organization
+from prdportal.accounts.mail import views as mail_views
+from prdportal.accounts.models import Invitation, Mail, Membership, Notice, Organization
 from prdportal.api import inputs
 from prdportal.api.editing import Edit
 from prdportal.api.endpoints import Read, Rows, Step, Write, history
@@ -59,7 +60,7 @@ class Organizations(Resource, path="organizations"):
 
     @Write(inputs.from_form("Invitation", lambda: forms.InviteForm.base_fields), also=[views.Invite])
     def invite(self, **given: Any) -> None:
-        """Invite a user. The link is only mailed, so that no receipt holds it."""
+        """Invite a user. The link is only mailed, so that no receipt holds it. `mail` shows whether it went."""
         invitation = inputs.cleaned(forms.InviteForm, given)
         services.invite_user(self.actor, self.record, **invitation, now=self.now)
 
@@ -125,3 +126,12 @@ class Notices(Resource, path="notices"):
     def list(self) -> QuerySet[Notice]:
         """Reading them here does not mark them read"""
         return self.select()
+
+
+class Mails(Resource, path="mail"):
+    page = mail_views.MailList
+    serializer = record(
+        Mail, "id kind address organization invitation status attempts problem created_at attempted_at due_at"
+    )
+    list = Rows(summary="For administrators: what became of each mail, without its text")
+    retry = Step(mail_views.RetryMail)

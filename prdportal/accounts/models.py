@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import ClassVar
 
 import pgtrigger
@@ -72,6 +73,9 @@ class User(AbstractBaseUser):
     email = models.EmailField(unique=True)
     name = models.CharField(max_length=200)
     is_active = models.BooleanField("may sign in", default=True)
+    sign_in_generation = models.PositiveIntegerField(
+        default=0, db_default=0, editable=False, help_text="Raising it ends every session and reset link."
+    )
 
     objects: ClassVar[UserManager] = UserManager()
     USERNAME_FIELD = EMAIL_FIELD = "email"
@@ -83,11 +87,26 @@ class User(AbstractBaseUser):
     def __str__(self) -> str:
         return self.name or self.email
 
+    def get_session_auth_hash(self) -> str:
+        return self.with_generation(super().get_session_auth_hash())
+
+    def get_session_auth_fallback_hash(self) -> Iterator[str]:
+        return map(self.with_generation, super().get_session_auth_fallback_hash())
+
+    def with_generation(self, value: str) -> str:
+        """Tie a session's or a link's hash to this generation. The first adds nothing, so an upgrade ends none."""
+        return f"{value}:{self.sign_in_generation}" if self.sign_in_generation else value
+
 
 class Access(models.TextChoices):
     VIEW = "VIEW", "View only"
     ACT = "ACT", "May act"
     ADMIN = "ADMIN", "Administrator"
+
+
+def newest_notice_id() -> int:
+    """Where a new membership starts reading, so that what was sent before it is not unread."""
+    return Notice.objects.aggregate(newest=models.Max("pk", default=0))["newest"]
 
 
 class Membership(models.Model):
@@ -96,7 +115,7 @@ class Membership(models.Model):
     user = models.ForeignKey(User, models.CASCADE, related_name="memberships")
     organization = models.ForeignKey(Organization, models.PROTECT, related_name="memberships")
     access = models.CharField(max_length=5, choices=Access)
-    last_read_notice_id = models.BigIntegerField(default=0, editable=False)
+    last_read_notice_id = models.BigIntegerField(default=newest_notice_id, editable=False)
 
     class Meta:
         ordering = ["pk"]
@@ -112,6 +131,7 @@ class Invitation(models.Model):
     organization = models.ForeignKey(Organization, models.PROTECT, related_name="invitations")
     email = models.EmailField(blank=True)
     access = models.CharField(max_length=5, choices=Access)
+    invited_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
     token_hash = models.CharField(max_length=64, unique=True, editable=False)
     created_at = models.DateTimeField()
     expires_at = models.DateTimeField()
@@ -156,7 +176,7 @@ class Notice(models.Model):
     text = models.TextField()
     url = models.CharField(max_length=300, blank=True)
     created_at = models.DateTimeField()
-    emailed_at = models.DateTimeField(null=True, blank=True)
+    emailed_at = models.DateTimeField("put in digests at", null=True, blank=True)
     once_key = models.CharField(max_length=200, blank=True, help_text="A second notice with this key is dropped.")
 
     class Meta:
@@ -170,3 +190,58 @@ class Notice(models.Model):
 
     def __str__(self) -> str:
         return self.text
+
+
+class Mail(models.Model):
+    """One message to one address, and what became of it."""
+
+    class Kind(models.TextChoices):
+        DIGEST = "DIGEST", "Digest of notices"
+        ALERT = "ALERT", "Price alert"
+        INVITATION = "INVITATION", "Invitation"
+        PASSWORD_RESET = "PASSWORD_RESET", "Password reset"
+        SECURITY = "SECURITY", "Security message"
+
+    class Status(models.TextChoices):
+        WAITING = "WAITING", "Waiting"
+        SENDING = "SENDING", "Sending"
+        SENT = "SENT", "Sent"
+        SAVED = "SAVED", "Saved as a file"
+        FAILED = "FAILED", "Failed"
+        UNCONFIRMED = "UNCONFIRMED", "Not confirmed"
+        CANCELLED = "CANCELLED", "Cancelled"
+
+    kind = models.CharField(max_length=14, choices=Kind)
+    address = models.EmailField()
+    user = models.ForeignKey(User, models.CASCADE, null=True, blank=True, related_name="mails")
+    invitation = models.OneToOneField(Invitation, models.CASCADE, null=True, blank=True, related_name="mail")
+    organization = models.ForeignKey(
+        Organization,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="Blank for mail about the user's own sign-in.",
+    )
+    encrypted_text = models.TextField(blank=True, editable=False, help_text="Erased once it is sent or cancelled.")
+    status = models.CharField(max_length=11, choices=Status, default=Status.WAITING)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    problem = models.TextField(blank=True, help_text="Why the last attempt failed.")
+    created_at = models.DateTimeField()
+    due_at = models.DateTimeField(help_text="While it is waiting, when it is tried next.")
+    attempted_at = models.DateTimeField("last tried at", null=True, blank=True)
+
+    class Meta:
+        verbose_name_plural = "mail"
+        indexes = [
+            models.Index(fields=["status"], condition=Q(status__in=["WAITING", "SENDING"]), name="mail_to_send"),
+            models.Index(fields=["organization"], condition=~Q(problem=""), name="mail_with_a_problem"),
+            models.Index(fields=["address", "attempted_at"], name="mail_by_address"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} to {self.address}"
+
+    @property
+    def can_be_retried(self) -> bool:
+        return self.status in (self.Status.FAILED, self.Status.UNCONFIRMED)

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.core.mail import send_mail
 from django.db import transaction
 from django.urls import reverse
 
-from prdportal.accounts import audit, selectors
+from prdportal.accounts import audit, credentials, security_mail, selectors
 from prdportal.accounts.actors import Actor
-from prdportal.accounts.models import Access, Invitation, Membership, Organization, Role, User
+from prdportal.accounts.mail import delivery, outbox
+from prdportal.accounts.models import Access, Invitation, Mail, Membership, Organization, Role, User
 from prdportal.errors import NotAllowed, Refusal
 from prdportal.market.models import Zone
 
@@ -41,16 +41,22 @@ def may_manage(actor: Actor, organization: Organization) -> bool:
 
 @transaction.atomic
 def invite_user(actor: Actor, organization: Organization, *, email: str, access: str, now: datetime) -> str:
-    """Mails the one-time link, and returns it so that the inviter can pass it on."""
+    """Mail the one-time link, and return it so that the inviter can pass it on."""
     _lock_for_managing(actor, organization)
+    actor.lock_sign_in()
+    # A removal or a demotion may have held the user's row until this moment.
+    _require_managing(actor, organization)
     email = email.lower()
     if organization.memberships.filter(user__email=email).exists():
         raise Refusal(f"{email} already belongs to {organization.code}.", "email")
-    link = _new_invitation(organization, email, access, now)
+    invitation, link = _new_invitation(organization, email, access, now, actor.user)
     audit.record(actor, organization, "Invited a user", now, changes={email: (None, Access(access).label)})
     body = f"You are invited to work for {organization} in prdportal. This link works once, for a week:\n\n{link}\n"
-    subject = f"[prdportal] Your invitation to {organization.code}"
-    transaction.on_commit(lambda: send_mail(subject, body, None, [email]), robust=True)
+    subject = f"Your invitation to {organization.code}"
+    mail = outbox.compose(Mail.Kind.INVITATION, invitation, subject, body, now=now, organization=organization)
+    mail.save()
+    # The first attempt is made here, so that the inviter's next page can say how it went.
+    transaction.on_commit(lambda: delivery.deliver_due(now, only=mail), robust=True)
     return link
 
 
@@ -60,7 +66,8 @@ def invite_first_administrator(*, now: datetime) -> str | None:
     pjm = selectors.operator()
     if pjm.memberships.filter(access=Access.ADMIN).exists():
         return None
-    return _new_invitation(pjm, "", Access.ADMIN, now)
+    _, link = _new_invitation(pjm, "", Access.ADMIN, now)
+    return link
 
 
 def open_invitation(token: str, *, now: datetime) -> Invitation | None:
@@ -102,12 +109,15 @@ def revoke_invitation(actor: Actor, invitation: Invitation, *, now: datetime) ->
 
 @transaction.atomic
 def change_access(actor: Actor, membership: Membership, *, access: str | None, now: datetime) -> None:
-    """None removes the user from the organization."""
+    """None removes the user from the organization, with their API tokens for it."""
     organization = membership.organization
     _lock_for_managing(actor, organization)
+    user = _locked(membership.user)
     current = organization.memberships.filter(pk=membership.pk).first()
     if current is None:
         raise Refusal("This user has already been removed.")
+    if current.access == access:
+        return
     other_admins = organization.memberships.filter(access=Access.ADMIN, user__is_active=True).exclude(pk=current.pk)
     if current.access == Access.ADMIN != access and not other_admins.exists():
         raise Refusal("This is the only administrator. Make another user an administrator first.")
@@ -116,24 +126,38 @@ def change_access(actor: Actor, membership: Membership, *, access: str | None, n
         organization.memberships.filter(pk=current.pk).update(access=access)
     else:
         current.delete()
-    audit.record(actor, organization, "Changed access", now, changes={membership.user.email: change})
+    audit.record(actor, organization, "Changed access", now, changes={user.email: change})
+    credentials.revoke_invitations_from(actor, user, now=now, keep_managed=True)
+    security_mail.tell(user, security_mail.access_changed(organization, access), now=now, organization=organization)
 
 
 def block_user(actor: Actor, user: User, *, now: datetime) -> None:
+    """Stop the user from signing in, and end their sessions, tokens, reset links and open invitations."""
     if user == actor.user:
         raise Refusal("You cannot block yourself.")
     _set_active(actor, user, False, now)
 
 
 def unblock_user(actor: Actor, user: User, *, now: datetime) -> None:
+    """Let the user sign in afresh. Nothing that they held before comes back."""
     _set_active(actor, user, True, now)
 
 
+@transaction.atomic
 def _set_active(actor: Actor, user: User, is_active: bool, now: datetime) -> None:
-    if not actor.is_admin:
+    if not (actor.is_pjm and actor.is_admin):
         raise NotAllowed("Only a PJM administrator can block or unblock a user.")
+    _lock_for_managing(actor, selectors.operator())
+    was_active = _locked(user).is_active
     user.is_active = is_active
-    audit.save_audited(actor, user, now=now)
+    if was_active == is_active:
+        return
+    user.save(update_fields=["is_active"])
+    audit.record(actor, user, "Changed", now, changes={"may sign in": (was_active, is_active)})
+    # Unblocking does this too, since a user whom an earlier release blocked still has sessions and tokens.
+    credentials.sign_out_everywhere(actor, user, now=now)
+    credentials.revoke_invitations_from(actor, user, now=now)
+    security_mail.tell(user, security_mail.UNBLOCKED if is_active else security_mail.BLOCKED, now=now)
 
 
 def mark_notices_read(membership: Membership, *, up_to_id: int) -> None:
@@ -141,18 +165,36 @@ def mark_notices_read(membership: Membership, *, up_to_id: int) -> None:
 
 
 def _lock_for_managing(actor: Actor, organization: Organization) -> None:
-    if not may_manage(actor, organization):
-        raise NotAllowed("Only an administrator of this organization, or of PJM, can manage its users.")
+    """Take the organization's turn to change its users, and check that the actor may still do so."""
     Organization.objects.select_for_update(no_key=True).get(pk=organization.pk)
+    _require_managing(actor, organization)
 
 
-def _new_invitation(organization: Organization, email: str, access: str, now: datetime) -> str:
+def _require_managing(actor: Actor, organization: Organization) -> None:
+    """Ask the database too, since the actor may have lost access after the request began."""
+    seat = Membership.objects.filter(user=actor.user, organization=actor.organization, user__is_active=True)
+    if not (may_manage(actor, organization) and (actor.is_system or seat.filter(access=Access.ADMIN).exists())):
+        raise NotAllowed("Only an administrator of this organization, or of PJM, can manage its users.")
+
+
+def _locked(user: User) -> User:
+    return User.objects.select_for_update(no_key=True).get(pk=user.pk)
+
+
+def _new_invitation(
+    organization: Organization, email: str, access: str, now: datetime, invited_by: User | None = None
+) -> tuple[Invitation, str]:
     token = secrets.token_urlsafe(24)
     organization.invitations.filter(email=email, closed_at=None).update(closed_at=now)
-    organization.invitations.create(
-        email=email, access=access, token_hash=_hashed(token), created_at=now, expires_at=now + INVITATION_LIFE
+    invitation = organization.invitations.create(
+        email=email,
+        access=access,
+        invited_by=invited_by,
+        token_hash=_hashed(token),
+        created_at=now,
+        expires_at=now + INVITATION_LIFE,
     )
-    return settings.SITE_URL + reverse("accounts:join", args=[token])
+    return invitation, settings.SITE_URL + reverse("accounts:join", args=[token])
 
 
 def _hashed(token: str) -> str:

@@ -15,7 +15,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 
-from prdportal.accounts import audit
+from prdportal.accounts import audit, credentials, security_mail
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import memberships_of
 from prdportal.accounts.models import Organization, User
@@ -89,10 +89,16 @@ def require_two_factor(actor: Actor, organization: Organization, *, required: bo
 
 @transaction.atomic
 def reset_two_factor(actor: Actor, user: User, *, now: datetime) -> None:
-    """For a lost device. Not for a member's administrator: the user may work for other members too."""
+    """Remove a lost authenticator, and end all that whoever holds the device could use or may have made.
+
+    A member's administrator cannot do this, since the user may work for other members too.
+    """
     if not (actor.is_pjm and actor.is_admin):
         raise NotAllowed("Only a PJM administrator can reset two-factor sign-in.")
     removed, _ = Authenticator.objects.filter(user=user).delete()
     if not removed:
         raise Refusal("This user has not set up two-factor sign-in.")
     audit.record(actor, user, "Reset two-factor sign-in", now)
+    credentials.sign_out_everywhere(actor, user, now=now)
+    credentials.revoke_invitations_from(actor, user, now=now)
+    security_mail.tell(user, security_mail.TWO_FACTOR_RESET, now=now)

@@ -1,7 +1,10 @@
 import django_tables2 as tables
+from django.urls import reverse
+from django.utils.html import format_html
 
-from prdportal.accounts.models import Organization
-from prdportal.web.tables import MomentColumn
+from prdportal.accounts.models import Mail, Organization
+from prdportal.market.clock import describe_moment
+from prdportal.web.tables import MomentColumn, NumberColumn, StatusColumn
 
 
 class OrganizationTable(tables.Table):
@@ -22,3 +25,19 @@ class OrganizationTable(tables.Table):
 class NoticeTable(tables.Table):
     created_at = MomentColumn(verbose_name="Sent")
     text = tables.Column(verbose_name="Notice", linkify=("accounts:notice", [tables.A("pk")]), orderable=False)
+
+
+class MailTable(tables.Table):
+    created_at = MomentColumn(verbose_name="Written")
+    address = tables.Column(verbose_name="To")
+    kind = tables.Column()
+    organization = tables.Column(accessor="organization__code", verbose_name="For")
+    status = StatusColumn()
+    attempts = NumberColumn(places=0)
+    problem = tables.Column(orderable=False, attrs={"th": {"class": "w-25"}})
+    next_step = tables.Column(verbose_name="Next step", empty_values=(), orderable=False, exclude_from_export=True)
+
+    def render_next_step(self, record: Mail) -> str:
+        if record.can_be_retried:
+            return format_html('<a href="{}">Try again</a>', reverse("accounts:retry_mail", args=[record.pk]))
+        return f"Due {describe_moment(record.due_at)}" if record.status == Mail.Status.WAITING else ""

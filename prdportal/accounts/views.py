@@ -53,9 +53,10 @@ class OrganizationPage(Page):
 
     def content(self) -> dict[str, Any]:
         invitations = selectors.invitations(self.actor).filter(closed_at=None, expires_at__gt=self.now)
+        memberships = selectors.memberships_with_mail_problem(self.actor, self.now)
         return {
-            "memberships": selectors.memberships(self.actor).filter(organization=self.record),
-            "invitations": invitations.filter(organization=self.record),
+            "memberships": memberships.filter(organization=self.record),
+            "invitations": invitations.filter(organization=self.record).select_related("mail"),
             "needs_two_factor": sign_in.needs_two_factor(self.record),
             "may_manage": services.may_manage(self.actor, self.record),
         }
@@ -71,7 +72,10 @@ class Invite(ActionPage):
 
     def act(self, data: dict[str, Any]) -> None:
         link = services.invite_user(self.actor, self.record, **data, now=self.now)
-        self.done = f"Invited {data['email']} by mail. You can also pass on this one-time link:\n{link}"
+        self.done = (
+            f"Invited {data['email']}. The list below shows whether the mail went."
+            f" You can also pass on this one-time link:\n{link}"
+        )
 
 
 class RequireTwoFactor(ActionPage):
@@ -108,6 +112,10 @@ class RevokeInvitation(ActionPage):
 
 class ChangeAccess(ActionPage):
     title = "Change access"
+    intro = (
+        "A user who stops being an administrator loses the open invitations that they sent."
+        " One who is removed also loses their API tokens, saved filters and price alerts here. The user is mailed."
+    )
     form_class = forms.AccessForm
     button = "Save"
     done = "Access changed."

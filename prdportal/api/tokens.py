@@ -9,7 +9,7 @@ from django.db.models import Case, Q, QuerySet, Value, When
 
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
-from prdportal.accounts.models import Membership
+from prdportal.accounts.models import Membership, User
 from prdportal.api.models import Token
 from prdportal.errors import Refusal
 
@@ -41,6 +41,7 @@ def create_token(actor: Actor, *, name: str, days: int, read_only: bool, now: da
     """Returns the secret, which cannot be had again."""
     if not 1 <= days <= LONGEST_DAYS:
         raise Refusal(f"A token lasts from 1 to {LONGEST_DAYS} days.", "days")
+    actor.lock_sign_in()
     membership = Membership.objects.select_for_update().get(user=actor.user, organization=actor.organization)
     if Token.objects.filter(live(now), membership=membership).count() >= MOST_LIVE:
         raise Refusal(f"You can have {MOST_LIVE} tokens at once. Revoke one first.")
@@ -63,6 +64,16 @@ def revoke_token(actor: Actor, token: Token, *, now: datetime) -> None:
     if not allowed.filter(pk=token.pk, revoked_at=None).update(revoked_at=now):
         raise Refusal("This token has been revoked already, or is not yours to revoke.")
     audit.record(actor, token.membership.organization, "Revoked an API token", now, reason=token.name)
+
+
+def revoke_tokens_of(actor: Actor, user: User, *, now: datetime) -> None:
+    """Revoke all of the user's tokens, in every organization. The caller has checked that the actor may."""
+    theirs = list(Token.objects.filter(live(now), membership__user=user).select_related("membership__organization"))
+    Token.objects.filter(pk__in=[token.pk for token in theirs]).update(revoked_at=now)
+    audit.record_all(
+        audit.entry(actor, token.membership.organization, "Revoked an API token", now, reason=token.name)
+        for token in theirs
+    )
 
 
 def use_token(secret: str, *, now: datetime) -> Token | None:

@@ -43,12 +43,19 @@ def smtp(name: str) -> dict[str, Any]:
     """Django's EMAIL_ settings, or none if the variable is not set."""
     if not (url := text(name)):
         return {}
+    # django-environ reads smtps as STARTTLS, but by convention it means TLS from the first byte.
+    if url.startswith("smtps://"):
+        url = url.replace("smtps", "smtp+ssl", 1)
     try:
         found: dict[str, Any] = environ.Env.email_url_config(url) if url.startswith("smtp") else {}
     except (ValueError, environ.ImproperlyConfigured):
         found = {}
     if not (found.get("EMAIL_BACKEND") and found.get("EMAIL_HOST")):
         raise LaunchError(f"{name} must look like smtp+tls://user:password@mail.example.org:587.")
+    if found.get("EMAIL_USE_SSL") and found.get("EMAIL_USE_TLS"):
+        raise LaunchError(
+            f"{name} asks for both kinds of TLS. Use smtps:// for implicit TLS, or smtp+tls:// for STARTTLS."
+        )
     usual_port = 465 if found.get("EMAIL_USE_SSL") else 587 if found.get("EMAIL_USE_TLS") else 25
     return {"EMAIL_PORT": usual_port} | {key: value for key, value in found.items() if value}
 

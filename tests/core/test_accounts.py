@@ -10,17 +10,12 @@ from django.urls import reverse
 from django.utils import timezone
 
 from prdportal.accounts import audit, notices, services
-from prdportal.accounts.models import Access, AuditEntry, Membership, Notice, Organization, User
+from prdportal.accounts.models import Access, AuditEntry, Mail, Membership, Notice, Organization, User
 from prdportal.errors import NotAllowed, Refusal
+from tests.accounts.helpers import NEWCOMER, invite
 from tests.people import PASSWORD, signed_in, staff
 
 pytestmark = pytest.mark.django_db
-NEWCOMER = {"name": "New user", "password": "correct horse staple"}
-
-
-def invite(actor, email="new@cspa.example", access=Access.ACT, organization=None, now=None):
-    organization = organization or actor.organization
-    return services.invite_user(actor, organization, email=email, access=access, now=now or timezone.now())
 
 
 def test_an_invited_user_joins_once_with_the_access_given(csp, mailoutbox, django_capture_on_commit_callbacks):
@@ -120,7 +115,7 @@ def test_a_digest_that_cannot_be_sent_stays_pending(csp, monkeypatch):
     monkeypatch.setattr("django.core.mail.backends.locmem.EmailBackend.send_messages", refuse)
     notices.send(csp.organization_id, "Hello", "", timezone.now())
     notices.mail_pending(timezone.now())
-    assert Notice.objects.get().emailed_at is None
+    assert (Mail.objects.get().status, Mail.objects.get().attempts) == (Mail.Status.WAITING, 1)
 
 
 def test_pjm_adds_a_member_in_the_admin_and_it_is_audited(pjm):

@@ -1,14 +1,12 @@
 import json
 import re
 import threading
-import time
 from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 import time_machine
-from allauth.mfa.totp.internal import auth as totp
 from django.core.management import call_command
 from django.test import Client
 from django.urls import reverse, reverse_lazy
@@ -18,26 +16,11 @@ from prdportal import settings as real_settings
 from prdportal.accounts import sign_in
 from prdportal.accounts.models import Access, User
 from prdportal.errors import NotAllowed, Refusal
+from tests.accounts.helpers import code, enrol, with_password
 from tests.people import PASSWORD, signed_in, staff
 
 pytestmark = pytest.mark.django_db
 TODAY, LOGIN, ACTIVATE = map(reverse_lazy, ("today", "account_login", "mfa_activate_totp"))
-
-
-def with_password(actor, password=PASSWORD):
-    client = Client()
-    client.post(LOGIN, {"login": actor.user.email, "password": password})
-    return client
-
-
-def code(secret):
-    return totp.format_hotp_value(totp.hotp_value(secret, int(time.time()) // 30))
-
-
-def enrol(actor):
-    secret = totp.generate_totp_secret()
-    totp.TOTP.activate(actor.user, secret)
-    return secret
 
 
 def require(actor):

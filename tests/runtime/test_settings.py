@@ -48,6 +48,11 @@ def test_mail_goes_by_smtp_once_it_is_set(settings_with):
     assert [found[f"EMAIL_{name}"] for name in names] == ["mail.example.org", 587, "portal", "p@ss", True]
 
 
+def test_smtps_means_implicit_tls_on_its_own_port(settings_with):
+    found = settings_with(EMAIL_URL="smtps://mail.example.org")
+    assert (found["EMAIL_PORT"], found["EMAIL_USE_SSL"], found.get("EMAIL_USE_TLS")) == (465, True, None)
+
+
 def test_the_second_approver_can_be_turned_off(settings_with):
     assert not settings_with(PRDPORTAL_SECOND_APPROVER="Off")["BILL_NEEDS_SECOND_APPROVER"]
 
@@ -61,6 +66,7 @@ def test_the_second_approver_can_be_turned_off(settings_with):
         ("PRDPORTAL_URL", "https://example.org:port"),
         ("PRDPORTAL_PROXIES", "one"),
         ("EMAIL_URL", "mail.example.org"),
+        ("EMAIL_URL", "smtps://mail.example.org?EMAIL_USE_TLS=1"),
         ("DATABASE_URL", "sqlite:///portal.db"),
     ],
 )

@@ -10,7 +10,7 @@ from prdportal.errors import Refusal
 
 
 class Command(BaseCommand):
-    help = "Remove a user's authenticator, for when the only PJM administrator has lost theirs."
+    help = "Remove a user's authenticator and sign them out, for when the only PJM administrator has lost theirs."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("email")
@@ -20,4 +20,7 @@ class Command(BaseCommand):
             reset_two_factor(SYSTEM, User.objects.get_by_natural_key(email), now=timezone.now())
         except (Refusal, User.DoesNotExist) as error:
             raise CommandError(error) from error
-        self.stdout.write(f"{email} can now sign in with a password, and set up a new authenticator.")
+        self.stdout.write(
+            f"{email} can now sign in with a password, and set up a new authenticator."
+            " Their sessions, API tokens and open invitations have ended, and a mail to them is waiting to be sent."
+        )
