@@ -9,11 +9,12 @@ from django.conf import settings
 from django.db import transaction
 from django.urls import reverse
 
-from prdportal.accounts import audit, credentials, security_mail, selectors
+from prdportal.accounts import audit, credentials, role_checks, security_mail, selectors
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.mail import delivery, outbox
 from prdportal.accounts.models import Access, Invitation, Mail, Membership, Organization, Role, User
-from prdportal.errors import NotAllowed, Refusal
+from prdportal.errors import NotAllowed, Refusal, refuse_any
+from prdportal.market.clock import operating_day
 from prdportal.market.models import Zone
 
 INVITATION_LIFE = timedelta(days=7)
@@ -21,6 +22,7 @@ INVITATION_LIFE = timedelta(days=7)
 
 @transaction.atomic
 def save_organization(actor: Actor, organization: Organization, *, zones: Iterable[Zone], now: datetime) -> None:
+    actor.require_pjm()
     was_pjm = organization.pk == selectors.operator().pk
     if organization.is_pjm != was_pjm or (was_pjm and organization.customer_id):
         raise Refusal("PJM's own organization keeps its role and customer ID, and no member can have that role.")
@@ -28,6 +30,8 @@ def save_organization(actor: Actor, organization: Organization, *, zones: Iterab
     new_zones = sorted(zone.code for zone in zones)
     if new_zones and Role.EDC not in organization.roles:
         raise Refusal("Only an EDC has zones. Add the EDC role, or clear the zones.", "zones")
+    if old := Organization.objects.select_for_update().filter(pk=organization.pk).first():
+        refuse_any(role_checks.blocked_losses(old, organization, new_zones, operating_day(now)))
     audit.save_audited(actor, organization, now=now)
     old_zones = sorted(organization.zones.values_list("code", flat=True))
     if old_zones != new_zones:
