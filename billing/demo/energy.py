@@ -64,7 +64,7 @@ def scenes(stage: Stage) -> Iterator[Scene]:
         yield Scene(at_ept(day + DAY, 11), partial(submit_settlements, stage, day, settled))
         yield Scene(at_ept(day + 2 * DAY, 11), partial(accept_settlements, stage, day, settled))
     yield Scene(at_ept(stage.today - DAY, 9), partial(_bid, stage, stage.today + DAY, economic))
-    yield Scene(at_ept(stage.today - DAY, 9), partial(stage.figures.publish_day_ahead, stage.today + DAY))
+    yield Scene(stage.now, partial(stage.figures.publish_day_ahead, stage.today + DAY))
     if (open_day := first_open_day(parameter_book(), None, stage.now)) > stage.today + DAY:
         yield Scene(at_ept(stage.today - DAY, 9), partial(_bid, stage, open_day, economic[:1]))
 

@@ -19,6 +19,7 @@ from registrations.prd.curves.arithmetic.clearing import Block
 from registrations.prd.curves.arithmetic.curve import HOURS_ENDING, Curve, Segment
 from registrations.prd.curves.services import bids, reference
 from registrations.services.history import load_history
+from settlements.compliance.arithmetic import season_of
 from settlements.compliance.models import Declaration
 from settlements.compliance.services import assessments, declarations, peaks
 from settlements.metering.services import store_meter_days
@@ -92,7 +93,12 @@ def _assess(stage: Stage, day: date, now: datetime) -> None:
         days = {other: _load_wh(code, other, other == day) for other in clock.days_between(day - HISTORY, day)}
         store_meter_days(stage.staff[code], {registration: days}, now=now)
     peak: dict[str, Any] = {"zone": ZONE, "delivery_year": clock.delivery_year(day), "season": "summer"}
-    peaks.record_peak(stage.analyst, **peak, hour_beginning_at=at_ept(day, 15), peak_mw=Decimal(8800), now=now)
+    if season_of(day) == "summer":
+        peak["hour_beginning_at"] = at_ept(day, 15)
+    else:
+        # The summer's peak came before any of the demo's customers had enrolled.
+        peak |= {"hour_beginning_at": at_ept(date(peak["delivery_year"], 7, 15), 15), "prd_load_mw": Decimal(0)}
+    peaks.record_peak(stage.analyst, **peak, peak_mw=Decimal(8800), now=now)
     emergency = assessments.assess_emergency(SYSTEM, Declaration.objects.get(), now=now)
     assessments.confirm_assessment(stage.analyst, emergency, now=now + HOUR)
 
