@@ -17,6 +17,7 @@ from prdportal.accounts.actors import Actor
 from prdportal.market.clock import operating_day
 from prdportal.market.hooks import BILL_WATCHERS
 from prdportal.market.selectors import business_calendar
+from prdportal.search.numbered import NUMBERED, Numbered
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 
 register(LoadResponseTests())
@@ -26,6 +27,7 @@ register(RealTime())
 register(PrdEventCompliance())
 register(PrdCapacity())
 BILL_WATCHERS.append(watch_bills)
+NUMBERED.extend([Numbered("Bill", selectors.runs), Numbered("Statement", selectors.statements)])
 add_menu(
     MenuItem("Billing", "Bills", "billing:bills", 10, lambda actor: actor.is_pjm, adopts="billing:statements"),
     MenuItem("Billing", "Statements", "billing:statements", 20),
