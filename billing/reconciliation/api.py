@@ -1,15 +1,21 @@
 from billing.reconciliation import views
 from billing.reconciliation.models import Difference, Reconciliation
 from prdportal.api.endpoints import Read, Rows, history
-from prdportal.api.outputs import record
+from prdportal.api.outputs import field_for, record
 from prdportal.api.resources import Resource
+
+ReconciliationOut = record(
+    Reconciliation,
+    "id upload statement report matching differing file_total portal_total",
+    not_compared=field_for(list[str]),
+)
 
 
 class Reconciliations(Resource, path="reconciliations"):
     """To make one, send an upload of the kind `reconciliation`."""
 
     page = views.Reconciliations
-    serializer = record(Reconciliation, "id upload statement report matching differing file_total portal_total")
+    serializer = ReconciliationOut
     list = Rows()
     retrieve = Read()
     differences = Rows(

@@ -17,6 +17,10 @@ class ReconciliationTable(tables.Table):
     matching = NumberColumn()
     differing = NumberColumn()
     gap = MoneyColumn(verbose_name="File less portal")
+    not_compared = tables.Column(verbose_name="Compared in full", orderable=False, empty_values=())
+
+    def render_not_compared(self, value: list[str]) -> str:
+        return "No" if value else "Yes"
 
 
 class ReconciliationFilter(FilterSet):

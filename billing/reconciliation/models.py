@@ -19,6 +19,7 @@ class Reconciliation(models.Model):
     differing = models.PositiveIntegerField("rows that differ")
     file_total = money_field(help_text="Credits in a summary, and charges less credits in a statement.")
     portal_total = money_field()
+    not_compared = models.JSONField(default=list, blank=True, help_text="A sentence for each part that was left out.")
 
     def __str__(self) -> str:
         return f"{self.upload.file_name} against the {self.statement}"

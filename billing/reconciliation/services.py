@@ -1,5 +1,7 @@
 from collections.abc import Iterator
 from datetime import date, datetime
+from decimal import Decimal
+from functools import cache, partial
 
 from django.db import transaction
 
@@ -7,20 +9,23 @@ from billing import selectors as bills
 from billing.models import Statement
 from billing.reconciliation import comparing
 from billing.reconciliation.models import Difference, Reconciliation
-from billing.reconciliation.reading import Report, SummaryRow, Theirs, read_report
-from billing.reports import msrs
-from billing.reports.layouts import SUMMARY
+from billing.reconciliation.reading.base import FIGURES, LABELS, HourEnding, Report, SummaryRow, Theirs
+from billing.reconciliation.titles import compare_titles
+from billing.reports.layouts import SUMMARY, one_line
+from billing.reports.rows import report_frames
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Organization
 from prdportal.accounts.selectors import members
 from prdportal.errors import Refusal
+from prdportal.imports.cells import Style
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
-from prdportal.imports.sources import Source
 from prdportal.market.clock import month_of, operating_day
 from settlements import selectors as settled
 from settlements.models import Settlement
+
+NOT_COMPARED = "Not compared. "
 
 
 @transaction.atomic
@@ -30,16 +35,21 @@ def reconcile(actor: Actor, theirs: Theirs, *, upload: Upload, now: datetime) ->
     issued = bills.statements(actor).filter(member=member, run__status=bills.ISSUED)
     months = {month_of(operating_day(row.hour_beginning_at)) for row in theirs.hours}
     holding = list(issued.filter(pk__in=bills.lines(actor).filter(source_month__in=months).values("statement")))[::-1]
-    if not (statement := issued.filter(run__month=theirs.month).first() or next(iter(holding), None)):
-        raise Refusal(f"{member.code} has no issued statement for {theirs.month:%B %Y} to compare this with.")
+    of_month = issued.filter(run__month=theirs.month) if theirs.month else issued
+    if not (statement := of_month.first() or next(iter(holding), None)):
+        for_month = f" for {theirs.month:%B %Y}" if theirs.month else ""
+        raise Refusal(f"{member.code} has no issued statement{for_month} to compare this with.")
     if theirs.report == Report.STATEMENT:
-        result = comparing.compare_lines(theirs.lines, statement.lines.all())
+        result = comparing.compare_lines(theirs.lines, statement.lines.all(), theirs.totals)
     else:
-        billed = _hours_on(statement, now)
-        is_enough = set(map(comparing.key_of, theirs.hours)) <= set(map(comparing.key_of, billed))
-        others = [] if is_enough else [row for each in holding if each != statement for row in _hours_on(each, now)]
-        urls = dict(_settlement_urls(actor, member, [*billed, *others]))
+        billed = list(_hours_on(statement))
+        others = (row for each in holding if each != statement for row in _hours_on(each))
+        urls = dict(_settlement_urls(actor, member, [*billed, *theirs.hours]))
         result = comparing.compare_hours(theirs.hours, billed, others, urls)
+    result.not_compared += theirs.not_compared
+    if not theirs.month:
+        result.not_compared.append("The month: the file does not say it, so the latest statement was used.")
+    compare_titles(theirs, statement, result)
     reconciliation = Reconciliation.objects.create(
         upload=upload,
         statement=statement,
@@ -48,12 +58,14 @@ def reconcile(actor: Actor, theirs: Theirs, *, upload: Upload, now: datetime) ->
         differing=len(result.differences),
         file_total=result.file_total,
         portal_total=result.portal_total,
+        not_compared=result.not_compared,
     )
     for difference in result.differences:
         difference.reconciliation = reconciliation
     Difference.objects.bulk_create(result.differences, batch_size=2000)
     audit.record(actor, reconciliation, "Compared", now)
-    return Outcome(changed=len(result.differences), unchanged=result.matching, notes=result.notes)
+    notes = [f"{NOT_COMPARED}{text}" for text in result.not_compared] + result.notes
+    return Outcome(changed=len(result.differences), unchanged=result.matching, notes=notes)
 
 
 def _member_of(actor: Actor, theirs: Theirs) -> Organization:
@@ -76,9 +88,22 @@ def _codes(member: Organization) -> set[str]:
     return {member.code.upper(), member.code.upper()[:6]}
 
 
-def _hours_on(statement: Statement, now: datetime) -> list[SummaryRow]:
-    """Read back from the portal's own report, so that both sides are rounded and understood alike."""
-    return read_report(Source("portal.csv", "".join(msrs.as_csv(SUMMARY, statement, now)).encode())).hours
+def _hours_on(statement: Statement) -> Iterator[SummaryRow]:
+    """The rows of the portal's own report, rounded as there, but with their text uncut."""
+    hour_of = cache(partial(HourEnding(in_gmt=True).parse, style=Style()))
+    for frame in report_frames(statement, SUMMARY, lambda column, text: one_line(text)):
+        for cells in frame.iter_rows(named=True):
+            labels = {name: cells[name] or "" for name in LABELS}
+            yield SummaryRow(
+                row=0,
+                registration=int(cells["REGISTRATION_ID"]),
+                type=cells["REGISTRATION_TYPE"],
+                account=labels["EDC_ACCOUNT_NUMBER"],
+                customer=labels["END_USE_CUSTOMER"],
+                hour_beginning_at=hour_of(cells["GMT_HOUR_ENDING"]),
+                figures={name: Decimal(cells[name]) if cells[name] else None for name in FIGURES},
+                labels=labels,
+            )
 
 
 def _settlement_urls(

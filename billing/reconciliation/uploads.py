@@ -29,12 +29,12 @@ class ReconciliationUpload(Kind[Theirs]):
     def normalized(self, content: Theirs) -> Iterator[Sequence[Any]]:
         if content.report == reading.Report.STATEMENT:
             yield ["line_item", "source_month", "adjustment", "amount"]
-            yield from (line[1:] for line in content.lines)
+            yield from (line[1:5] for line in content.lines)
             return
         names = [name.lower() for name in reading.FIGURES]
-        yield ["registration_id", "registration_type", "account", "customer", "hour_beginning_utc", *names]
+        yield ["registration_id", "registration_type", "account", "customer", "hour_beginning_utc", *names, "reversal"]
         for row in content.hours:
-            yield [*row[1:6], *map(row.figures.get, reading.FIGURES)]
+            yield [*row[1:6], *map(row.figures.get, reading.FIGURES), row.is_reversal]
 
     def template(self) -> Iterable[Sequence[Any]]:
         example = {

@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from billing.reconciliation import listings, selectors
 from billing.reconciliation.models import Difference, Reconciliation
+from billing.reconciliation.services import NOT_COMPARED
 from prdportal.web.pages import Link, ListPage
 
 MOST_CAUSES = 8
@@ -32,7 +33,12 @@ class Detail(Visible):
     template_name = "reconciliation/detail.html"
     table_class = listings.DifferenceTable
     filterset_class = listings.DifferenceFilter
-    empty_text = "Every row matches."
+
+    @property
+    def empty_text(self) -> str:  # type: ignore[override]
+        if self.record.not_compared:
+            return "Nothing differs in what was compared. What was not is listed above."
+        return "Every row matches." if self.record.matching else "Neither the file nor the portal's report has a row."
 
     def get_title(self) -> str:
         return f"Reconciliation: {self.record.upload.file_name}"
@@ -45,4 +51,5 @@ class Detail(Visible):
 
     def content(self) -> dict[str, Any]:
         causes = self.rows().values("cause").annotate(rows=Count("pk"), dollars=Sum("gap")).order_by("-rows", "cause")
-        return {"causes": causes[:MOST_CAUSES]}
+        notes = [note for note in self.record.upload.notes if not note.startswith(NOT_COMPARED)]
+        return {"causes": causes[:MOST_CAUSES], "notes": notes}

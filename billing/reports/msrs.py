@@ -18,10 +18,14 @@ LAST_LINE = "End of Report"
 Frames = Callable[[Layout, Callable[[Column, str], str]], Iterator[pl.DataFrame]]
 
 
-def as_csv(layout: Layout, statement: Statement, now: datetime) -> Iterator[str]:
+def dates_of(statement: Statement) -> tuple[date, date]:
+    """From the start of its earliest source month to the end of its own."""
     month = statement.run.month
-    first_date = statement.lines.aggregate(first=Min("source_month", default=month))["first"]
-    yield from csv_of(layout, statement.name, (first_date, month_end(month)), partial(report_frames, statement), now)
+    return statement.lines.aggregate(first=Min("source_month", default=month))["first"], month_end(month)
+
+
+def as_csv(layout: Layout, statement: Statement, now: datetime) -> Iterator[str]:
+    yield from csv_of(layout, statement.name, dates_of(statement), partial(report_frames, statement), now)
 
 
 def csv_of(layout: Layout, name: str, dates: tuple[date, date], frames: Frames, now: datetime) -> Iterator[str]:

@@ -37,7 +37,7 @@ def blocks(statement: Statement) -> tuple[Block, Block]:
     )
 
 
-def _particulars(statement: Statement) -> list[tuple[str, str]]:
+def particulars(statement: Statement) -> list[tuple[str, str]]:
     run = statement.run
     return [
         ("Customer Account:", one_line(statement.name)),
@@ -57,7 +57,7 @@ def _line_cells(line: StatementLine) -> list[str]:
 
 def as_csv(statement: Statement, now: datetime) -> Iterator[str]:
     charges, credits = blocks(statement)
-    rows: list[Sequence[Any]] = [("Report Name:", TITLE), *_particulars(statement), ()]
+    rows: list[Sequence[Any]] = [("Report Name:", TITLE), *particulars(statement), ()]
     for block in (charges, credits):
         rows += [(block.name.upper(), *HEADINGS), *((*_line_cells(line), line.amount) for line in block.lines)]
     totals = {
@@ -86,7 +86,7 @@ def as_pdf(statement: Statement, now: datetime) -> Iterator[bytes]:
     with pdf.table(
         col_widths=(3, 7), first_row_as_headings=False, borders_layout="NONE", text_align="LEFT", line_height=5.5
     ) as table:
-        for label, value in _particulars(statement):
+        for label, value in particulars(statement):
             text, family = fonts.printable(pdf, value)
             table.row([label, text], FontFace(family=family))
     charges, credits = blocks(statement)

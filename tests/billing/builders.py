@@ -17,6 +17,7 @@ from settlements.prices.services import store_area_loads, store_positions, store
 from settlements.services.events import schedule_test
 from settlements.services.history import settle_history
 from tests.registrations.builders import confirmed_registration
+from tests.settlements import energy
 
 AUGUST, SEPTEMBER, OCTOBER = date(2025, 8, 1), date(2025, 9, 1), date(2025, 10, 1)
 HE15 = at_ept(date(2025, 8, 12), 14)
@@ -84,3 +85,17 @@ def report(run, code, name, extension="csv"):
 
 def report_rows(run, code, name):
     return list(csv.DictReader(report(run, code, name).splitlines()[4:-1]))
+
+
+def every_kind_of_credit(market):
+    """In one hour of August: a test earns $120; an emergency $120, made whole to $600; an award $200, and $120 more."""
+    market.load(LSEA=100, LSEB=300)
+    market.tested(pk=7, accounts=["0012"])
+    parties, terms = (market.csp, market.edc, market.lse), {"offer_price": 500, "shutdown_cost_summer": 100}
+    energy.parameters(nbt_price=30)
+    energy.event(energy.site(*parties, {HE15: 1}, pk=8, accounts=["0013"], **terms), "EMERGENCY")
+    economic = energy.site(*parties, {HE15: 3}, pk=9, accounts=["0014"], program="ECONOMIC")
+    energy.award(economic, 2)
+    energy.prices(da=100)
+    assert settle_history(now=IN_SEPTEMBER) == []
+    return economic

@@ -45,7 +45,7 @@ def test_the_portals_own_reports_match_even_after_an_adjustment(august, market, 
         (august, SUMMARY, "csv", 2),
         (august, SUMMARY, "xml", 2),
         (august, STATEMENT, "csv", 1),
-        (september, SUMMARY, "csv", 1),
+        (september, SUMMARY, "csv", 2),
         (september, STATEMENT, "csv", 1),
     ]:
         for actor in (csp, pjm):
