@@ -32,6 +32,9 @@ ISSUE_CHECKS = {
         WHERE pool.run_id = NEW.id AND pool.state = 'BILLED'
         GROUP BY pool.id, entry.line_item, entry.member_id, entry.subject
         HAVING sum(entry.amount) <> coalesce(sum(entry.total) FILTER (WHERE billed.id = pool.id), 0)""",
+    "Each statement needs an invoice number.": """
+        SELECT FROM billing_statement statement LEFT JOIN billing_invoice invoice ON invoice.statement_id = statement.id
+        WHERE statement.run_id = NEW.id AND invoice.number IS NULL""",
 }
 FROZEN = "An issued bill never changes."
 

@@ -14,6 +14,8 @@ from prdportal.accounts.models import Organization, User
 from prdportal.market.clock import describe_hour, operating_day, utc_stamp
 from settlements.models import SettledHour
 
+RUNS_OF_STATEMENTS = "SELECT run_id FROM billing_statement WHERE id IN (SELECT statement_id FROM changed)"
+
 
 def money_field(**options: Any) -> "models.DecimalField[Decimal, Decimal]":
     return models.DecimalField(max_digits=18, decimal_places=2, **options)
@@ -22,6 +24,11 @@ def money_field(**options: Any) -> "models.DecimalField[Decimal, Decimal]":
 def pool_key(group_name: str, beginning_at: datetime, scope: str) -> str:
     """Names an hour's or a day's pool across drafts and bills."""
     return f"{group_name}/{utc_stamp(beginning_at)}/{scope}"
+
+
+def first_invoice_number(issued_at: datetime, customer_id: int) -> str:
+    """A member's second statement of the day adds -2 to this, and so on."""
+    return f"{operating_day(issued_at):%Y%m%d}{customer_id}"
 
 
 class BillingRun(models.Model):
@@ -96,8 +103,24 @@ class Statement(models.Model):
 
     @property
     def invoice_number(self) -> str:
-        """Two bills issued on one day share it, so it is not a key."""
-        return f"{operating_day(self.run.issued_at):%Y%m%d}{self.customer_id}" if self.run.issued_at else ""
+        """A statement from before numbers were stored keeps the one that it went out with, which may be shared."""
+        if not self.run.issued_at:
+            return ""
+        stored = getattr(self, "invoice", None)
+        return stored.number if stored else first_invoice_number(self.run.issued_at, self.customer_id)
+
+
+class Invoice(models.Model):
+    """The number that a statement is given at issue. It is a row of its own, since a statement is never edited."""
+
+    statement = models.OneToOneField(Statement, models.PROTECT, primary_key=True, related_name="invoice")
+    number = models.CharField(max_length=40, unique=True)
+
+    class Meta:
+        triggers = part_triggers(RUNS_OF_STATEMENTS)
+
+    def __str__(self) -> str:
+        return self.number
 
 
 class StatementLine(models.Model):
@@ -114,9 +137,7 @@ class StatementLine(models.Model):
                 fields=["statement", "line_item", "source_month", "is_adjustment"], name="one_statement_line"
             )
         ]
-        triggers = part_triggers(
-            "SELECT run_id FROM billing_statement WHERE id IN (SELECT statement_id FROM changed)",
-        )
+        triggers = part_triggers(RUNS_OF_STATEMENTS)
 
     def __str__(self) -> str:
         return f"{self.line_item} {self.name}"

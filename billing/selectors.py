@@ -11,7 +11,7 @@ from billing.arithmetic import ZERO
 from billing.groups.base import GROUPS, is_charge, line_item_names
 from billing.models import BillingRun, Entry, Pool, Statement, StatementLine
 from prdportal.accounts.actors import Actor
-from prdportal.wording import dollars
+from prdportal.wording import counted, dollars
 
 ISSUED = BillingRun.Status.ISSUED
 
@@ -45,7 +45,7 @@ def statements(actor: Actor) -> QuerySet[Any]:
     """With `charges`, `credits`, and `net`, which is positive when the member pays."""
     visible = Statement.objects.filter(Q() if actor.is_pjm else Q(member=actor.organization_id, run__status=ISSUED))
     totals = visible.annotate(**_sides("lines")).annotate(net=F("charges") - F("credits"))
-    return totals.select_related("run").order_by("-run__month", "code")
+    return totals.select_related("run", "invoice").order_by("-run__month", "code")
 
 
 def lines(actor: Actor) -> QuerySet[StatementLine]:
@@ -70,6 +70,12 @@ def describe_net(net: Decimal) -> str:
     if not net:
         return "nothing to pay"
     return f"{dollars(abs(net))} {'payable to PJM' if net > 0 else 'payable by PJM'}"
+
+
+def describe_totals(actor: Actor, run: BillingRun) -> str:
+    totals = runs_with_totals(actor).get(pk=run.pk)
+    statements = counted(totals.members, "statement")
+    return f"{statements}, with charges of {dollars(totals.charges)} and credits of {dollars(totals.credits)}"
 
 
 @dataclass

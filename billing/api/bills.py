@@ -15,6 +15,7 @@ from prdportal.api.resources import Resource
 
 BillCheck = figures(
     "BillCheck",
+    revision=int,
     out_of_date=bool,
     has_ended=bool,
     issue_by=date,
@@ -50,5 +51,8 @@ class Bills(Resource, path="bills"):
 
     @Read(BillCheck, page=bills.Bill)
     def check(self, page: Any) -> dict[str, Any]:
-        """Totals by line item, the change from last month, the balance check and anything blocking"""
-        return page.content()
+        """Totals by line item, the change from last month, the balance check and anything blocking
+
+        Send its `revision` to `propose` or `issue`, which then act on these figures or not at all.
+        """
+        return page.content() | {"revision": page.record.revision}

@@ -12,6 +12,7 @@ from billing import selectors
 from billing.groups.base import Finding
 from billing.models import Entry, Pool, Statement, StatementLine
 from billing.reports import CONTENT_TYPES, REPORTS
+from billing.reports.makeup import ItemMakeup, makeup_of
 from billing.reports.periods import report_for_dates
 from billing.views import drilldown, statements
 from prdportal.accounts.selectors import members
@@ -34,6 +35,7 @@ StatementOut = record(
     credits=field_for(Decimal),
     net=field_for(Decimal, help_text="Positive when the member pays."),
 )
+StatementMakeup = figures("StatementMakeup", items=list[ItemMakeup])
 LineOut = record(
     StatementLine,
     "id statement line_item source_month is_adjustment amount",
@@ -82,6 +84,11 @@ class Statements(Resource, path="statements"):
     def lines(self) -> QuerySet[StatementLine]:
         """Its charges and credits"""
         return selectors.lines(self.actor).filter(statement=self.record)
+
+    @Read(StatementMakeup)
+    def makeup(self) -> dict[str, Any]:
+        """Which columns of its reports add up to each line item"""
+        return {"items": makeup_of(self.record)}
 
     @Download(form=ReportForm, also=[statements.Download])
     def report(self, name: str, format: str) -> Any:

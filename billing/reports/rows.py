@@ -1,7 +1,7 @@
 """A statement's rows in each MSRS report, read only from what the bill recorded.
 
-An adjusted entry has two rows: the one billed before, reversed, and the one that stands now. So each money column
-adds up to the statement.
+An adjusted entry has two rows: the one billed before, reversed, and the one that stands now. So the money columns
+add up to the statement, as `makeup` says.
 
 A large provider's month has hundreds of thousands of rows. So the database rounds each figure and writes it as text,
 and the rows travel in frames of text, with a column for each XML name that applies.

@@ -11,6 +11,7 @@ from billing import deadlines, selectors
 from billing.models import BillingRun, Pool
 from billing.planning import plan_next_bill
 from billing.services.drafting import draft_next_bill
+from billing.services.invoicing import number_invoices
 from billing.services.locking import catch_up, lock_run
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
@@ -125,6 +126,7 @@ def issue_next_bill(*, now: datetime) -> BillingRun | None:
 
 
 def _issue(actor: Actor, run: BillingRun, now: datetime) -> None:
+    number_invoices(run, now)
     run.issued_by, run.issued_at = actor.user, now
     run.payment_due_date = deadlines.payment_due_date(business_calendar(), now)
     _move(actor, run, BillingRun.Status.ISSUED, "Approved and issued" if run.proposed_at else "Issued", now)

@@ -6,7 +6,7 @@ from django.contrib import messages
 from django.urls import reverse
 
 from billing import forms, selectors, services
-from billing.models import Pool
+from billing.models import BillingRun, Pool
 from billing.views.bills import RunPage
 from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import ActionPage
@@ -41,6 +41,11 @@ class SignOff(RunPage, ActionPage):
     def get_title(self) -> str:
         return f"{self.button} the {self.record}"
 
+    def say_what_it_holds(self, run: BillingRun) -> BillingRun:
+        """A program that calls this step has seen no page, so the answer gives the figures too."""
+        self.done = f"{self.done} The {run} has {selectors.describe_totals(self.actor, run)}."
+        return run
+
     def content(self) -> dict[str, Any]:
         return {
             "items": selectors.item_totals(self.actor, self.record, None),
@@ -55,7 +60,8 @@ class Propose(SignOff):
     done = "Proposed. Another PJM user can now approve and issue it."
 
     def act(self, data: dict[str, Any]) -> Any:
-        return services.propose_bill(self.actor, self.record, revision=data["revision"], now=self.now)
+        run = services.propose_bill(self.actor, self.record, revision=data["revision"], now=self.now)
+        return self.say_what_it_holds(run)
 
 
 class Issue(SignOff):
@@ -64,7 +70,8 @@ class Issue(SignOff):
     done = "Issued. Each member on the bill has been told."
 
     def act(self, data: dict[str, Any]) -> Any:
-        return services.issue_bill(self.actor, self.record, revision=data["revision"], now=self.now)
+        run = services.issue_bill(self.actor, self.record, revision=data["revision"], now=self.now)
+        return self.say_what_it_holds(run)
 
 
 class SendBack(RunPage, ActionPage):

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, prefetch_related_objects
 from django.http import Http404, HttpRequest
 from django.urls import reverse
 
 from billing import filters, selectors, tables
 from billing.models import Statement
 from billing.reports import CONTENT_TYPES, REPORTS
+from billing.reports.makeup import makeup_of
 from billing.reports.statement import blocks
 from prdportal.accounts.actors import Actor
 from prdportal.web.exports import streamed
@@ -45,12 +46,14 @@ class StatementPage(OwnStatements):
         yield from links_above(self.actor, self.record)
 
     def content(self) -> dict[str, Any]:
+        prefetch_related_objects([self.record], "lines")
         both = blocks(self.record)
         return {
             "blocks": both,
             "has_adjustments": any(line.is_adjustment for block in both for line in block.lines),
             "net": selectors.describe_net(self.record.net),
             "reports": REPORTS,
+            "makeup": makeup_of(self.record),
         }
 
 

@@ -2,17 +2,22 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from threading import Barrier
 
+import pgtrigger
 import pytest
 from django.db import DatabaseError, connection, transaction
 
 from billing import planning, services
-from billing.models import BillingRun, Entry, Pool, Statement, StatementLine
+from billing.models import BillingRun, Entry, Invoice, Pool, Statement, StatementLine
 from billing.services.issuing import finish_approved_bill
+from billing.verification.bills import verify_bill
+from prdportal.accounts import audit
 from prdportal.accounts.models import Notice, Organization
 from prdportal.errors import NotAllowed, Refusal, Stale
-from prdportal.market.clock import DAY, at_ept
-from tests.billing.builders import HE15, IN_NOVEMBER, IN_OCTOBER, IN_SEPTEMBER, SEPTEMBER, lines
-from tests.people import staff
+from prdportal.market.clock import DAY, HOUR, at_ept
+from tests.api.callers import Caller
+from tests.billing.builders import HE15, IN_OCTOBER, IN_SEPTEMBER, SEPTEMBER, lines, report
+from tests.pages import choose_action, form_on
+from tests.people import signed_in, staff
 
 NOW = IN_SEPTEMBER
 real_commits = pytest.mark.django_db(transaction=True)
@@ -92,11 +97,86 @@ def test_a_bill_that_is_sent_back_needs_a_new_proposal(market, draft):
         services.issue_bill(market.approver, draft, now=NOW)
 
 
-def test_two_bills_issued_on_one_day_share_an_invoice_number(market, draft):
-    first = market.issue(IN_NOVEMBER)
+def invoice_numbers(*runs):
+    return [{each.code: each.invoice_number for each in Statement.objects.filter(run=run)} for run in runs]
+
+
+def test_a_members_later_statements_of_one_day_add_a_count_to_the_invoice_number(market, draft):
+    late = at_ept(date(2025, 12, 3), 23)
+    first = market.issue(late - 12 * HOUR)
     market.load(LSEA=300)
-    second = market.issue(IN_NOVEMBER)
-    assert {run.statements.get(code="LSEA").invoice_number for run in (first, second)} == {"20251103201"}
+    second = market.issue(late)
+    market.priced(60)
+    third = market.issue(late)
+    market.priced(240)
+    fourth = market.issue(late + HOUR)
+    assert [(numbers["LSEA"], numbers.get("CSPA")) for numbers in invoice_numbers(first, second, third, fourth)] == [
+        ("20251203201", "20251203101"),
+        ("20251203201-2", None),
+        ("20251203201-3", "20251203101-2"),
+        ("20251204201", "20251204101"),
+    ]
+    assert "Invoice Number:,20251203201-2\r\n" in report(second, "LSEA", "billing_statement")
+
+
+def test_statements_that_went_out_with_one_number_keep_it_and_the_next_is_the_third(market, draft, monkeypatch):
+    december = at_ept(date(2025, 12, 3), 10)
+    with monkeypatch.context() as as_released, pgtrigger.ignore("billing.BillingRun:sound_at_issue"):
+        as_released.setattr("billing.services.issuing.number_invoices", lambda run, now: None)
+        first = market.issue(december)
+        market.priced(60)
+        second = market.issue(december)
+    market.priced(240)
+    runs = first, second, market.issue(december)
+    assert [numbers["LSEA"] for numbers in invoice_numbers(*runs)] == ["20251203201", "20251203201", "20251203201-3"]
+    assert [mismatch for run in runs for mismatch in verify_bill(run)] == []
+
+
+def test_the_database_refuses_an_invoice_number_that_is_missing_or_taken(market, draft):
+    refused("needs an invoice number", ISSUE)
+    market.issue()
+    market.priced(60)
+    statement = market.draft(IN_OCTOBER).statements.get(code="LSEA")
+    refused("unique", Invoice(statement=statement, number="20250903201").save)
+
+
+@pytest.mark.parametrize("action", ["propose", "issue"])
+def test_the_admin_shows_the_figures_and_acts_only_on_those(market, draft, action):
+    def prepare():
+        run = market.draft()
+        return services.propose_bill(market.pjm, run, now=NOW) if action == "issue" else run
+
+    shown = choose_action(signed_in(market.approver), action, prepare())
+    assert "2246 Load Response Test Reduction: $120.00" in shown.text
+    market.priced(240)
+    status = prepare().status
+    again = form_on(shown).submit()
+    assert ("Nothing was done" in again.text, "Test Reduction: $240.00" in again.text) == (True, True)
+    assert BillingRun.objects.get().status == status
+
+    # The sweep works the draft out again, to the same figures.
+    services.draft_if_due(now=NOW + HOUR)
+    form_on(again).submit()
+    assert BillingRun.objects.get().status == {"propose": "PROPOSED", "issue": "ISSUED"}[action]
+    assert audit.trail(market.pjm, draft).order_by("pk").last().user == market.approver.user
+
+
+def test_the_admin_says_that_a_draft_is_out_of_date_before_it_is_proposed(market, draft):
+    market.load(LSEA=300)
+    assert "bill is out of date" in choose_action(signed_in(market.pjm), "propose", draft).text
+
+
+def test_the_api_acts_on_the_revision_that_came_with_the_figures(market, draft):
+    analyst, approver, url = Caller(market.pjm), Caller(market.approver), f"bills/{draft.pk}"
+    analyst.do(f"{url}/propose/")
+    seen = approver.get(f"{url}/check/").json()["revision"]
+    market.priced(240)
+    market.draft()
+    assert analyst.post(f"{url}/propose/", {"revision": seen}).status_code == 409
+    analyst.do(f"{url}/propose/")
+    assert approver.post(f"{url}/issue/", {"revision": seen}).status_code == 409
+    issued = approver.post(f"{url}/issue/", {"revision": approver.get(f"{url}/check/").json()["revision"]})
+    assert "3 statements, with charges of $240.00 and credits of $240.00" in issued.json()["message"]
 
 
 @real_commits
@@ -136,6 +216,8 @@ def test_the_database_freezes_an_issued_bill(market, draft):
     for model in (BillingRun, Statement, StatementLine, Pool, Entry):
         refused("Cannot", f"UPDATE {model._meta.db_table} SET id = id")
         refused("Cannot|never changes", f"DELETE FROM {model._meta.db_table}")
+    refused("Cannot", "UPDATE billing_invoice SET number = number || '0'")
+    refused("never changes", "DELETE FROM billing_invoice")
     refused("never changes", copy_of(Statement.objects.first(), member_id=market.edc.organization_id))
     refused("never changes", copy_of(StatementLine.objects.first(), is_adjustment=True))
     refused("never changes", copy_of(Pool.objects.first(), scope="another"))

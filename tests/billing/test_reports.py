@@ -10,8 +10,11 @@ from defusedxml import ElementTree
 from billing.reports import REPORTS, fonts, layouts
 from prdportal.accounts.models import Organization
 from prdportal.market.clock import HOUR, INTERVAL, hours_of
+from prdportal.wording import dollars
 from registrations.filings import Listing
-from tests.billing.builders import IN_OCTOBER, report, report_rows
+from tests.api.callers import Caller
+from tests.billing.builders import IN_OCTOBER, every_kind_of_credit, report, report_rows
+from tests.people import signed_in
 
 SUMMARY, INTERVALS, ALLOCATIONS = layouts.LAYOUTS
 CREDIT = "RT Load Response Test Reduction Credit ($)"
@@ -129,3 +132,40 @@ def test_the_pdf_takes_any_name(market, monkeypatch, has_fonts):
     text = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True, check=True).stdout.decode()
     assert ("Énergie Dvořák Свет [U+96FB]" if has_fonts else "Énergie Dvo[U+0159]ák [U+0421]") in text
     assert "Net: $30.00 payable to PJM" in text
+
+
+def test_the_statement_names_the_report_columns_that_add_up_to_each_line_item(market):
+    def makeup(run, actor):
+        """What the portal says of each line item, once each column's total is checked against the report itself."""
+        statement = run.statements.get(member=actor.organization)
+        items = Caller(actor).get(f"statements/{statement.pk}/makeup/").json()["items"]
+        page = signed_in(actor).get(statement.get_absolute_url()).text
+        for item in items:
+            for part in item["columns"]:
+                cells = [row[part["column"]] for row in report_rows(run, statement.code, part["report"])]
+                assert sum(Decimal(cell or 0) for cell in cells) == Decimal(part["amount"])
+                assert (part["column"] in page, dollars(Decimal(part["amount"])) in page) == (True, True)
+        assert ("In no report" in page) == any(not item["columns"] for item in items)
+        return {item["line_item"]: (item["amount"], [part["amount"] for part in item["columns"]]) for item in items}
+
+    every_kind_of_credit(market)
+    august = market.issue()
+    assert makeup(august, market.csp) == {
+        2240: ("200.00", ["200.00"]),
+        2241: ("120.00", ["120.00"]),
+        2245: ("600.00", ["120.00", "480.00"]),
+        2246: ("120.00", ["120.00"]),
+    }
+    assert makeup(august, market.lse) == {
+        1242: ("50.00", []),
+        1243: ("30.00", []),
+        1245: ("150.00", []),
+        1246: ("30.00", ["30.00"]),
+    }
+    # At this price the emergency's energy alone passes its offer and shutdown cost, so the make-whole is taken back.
+    market.priced(720)
+    assert makeup(market.issue(IN_OCTOBER), market.csp) == {
+        2241: ("600.00", ["600.00"]),
+        2245: ("120.00", ["600.00", "-480.00"]),
+        2246: ("600.00", ["600.00"]),
+    }

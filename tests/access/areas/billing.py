@@ -1,0 +1,5 @@
+from billing.models import Statement
+
+
+def records(stage):
+    return {"statement": Statement.objects.filter(run__status="ISSUED", code="CSPA")}
