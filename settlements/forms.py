@@ -5,7 +5,8 @@ from django import forms
 from django.db.models import QuerySet
 
 from prdportal.market.models import Zone
-from prdportal.web.forms import ActionForm, DateInput, DateTimeInput, reason_field
+from prdportal.web.forms import ActionForm, DateInput, reason_field
+from prdportal.web.moments import MomentField, MomentInput
 from registrations.models import Registration
 from settlements.models.events import TESTS
 
@@ -17,10 +18,10 @@ class CallForm(forms.Form):
     """Times, and whom to call."""
 
     in_zones = ""
-    start_at = forms.DateTimeField(
-        label="Start, EPT", widget=DateTimeInput({"step": 300}), help_text="A past time records what already happened."
+    start_at = MomentField(
+        label="Start, EPT", widget=MomentInput({"step": 300}), help_text="A past time records what already happened."
     )
-    end_at = forms.DateTimeField(label="End, EPT", widget=DateTimeInput({"step": 300}))
+    end_at = MomentField(label="End, EPT", widget=MomentInput({"step": 300}))
     zones = forms.ModelMultipleChoiceField(
         Zone.objects.all(),
         required=False,
@@ -79,7 +80,7 @@ class NoticeForm(CallForm):
 
 
 class EndForm(ActionForm):
-    end_at = forms.DateTimeField(label="New end, EPT", widget=DateTimeInput({"step": 300}))
+    end_at = MomentField(label="New end, EPT", widget=MomentInput({"step": 300}))
 
 
 def _own_figure(label: str) -> forms.DecimalField:

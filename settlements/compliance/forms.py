@@ -6,7 +6,8 @@ from django import forms
 from prdportal.market.clock import delivery_year_label, floor_hour
 from prdportal.market.models import Zone
 from prdportal.market.selectors import whole_zones
-from prdportal.web.forms import ActionForm, DateTimeInput, reason_field
+from prdportal.web.forms import ActionForm, reason_field
+from prdportal.web.moments import MomentField
 from registrations.prd.curves.forms import mw_field
 from settlements.compliance.models import Declaration, ZonalPeak
 
@@ -14,7 +15,7 @@ YEARS_OFFERED = 12
 
 
 def moment_field(label: str, **options: Any) -> forms.DateTimeField:
-    return forms.DateTimeField(label=label, widget=DateTimeInput(), validators=[_within_reach], **options)
+    return MomentField(label=label, validators=[_within_reach], **options)
 
 
 def _within_reach(moment: datetime) -> None:

@@ -6,7 +6,7 @@ from django.db.models import QuerySet
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
-from prdportal.market.clock import EPT, delivery_year, operating_day
+from prdportal.market.clock import delivery_year, operating_day
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
 from settlements.compliance import filters, forms, selectors, tables
 from settlements.compliance.models import ZonalPeak
@@ -48,7 +48,7 @@ class WinterAddBacks(UnderEmergencies, ListPage):
         if any(name.startswith("hour") for name in self.request.GET):
             return forms.WinterHoursForm(self.request.GET)
         hour = selectors.latest_winter_peak_hour()
-        return forms.WinterHoursForm({"hour1": f"{hour.astimezone(EPT):%Y-%m-%dT%H:%M}"} if hour else {})
+        return forms.WinterHoursForm({"hour1": hour.isoformat()} if hour else {})
 
     def rows(self) -> list[WinterAddBack]:
         return winter_add_backs(self.actor, self.choice.hours())
