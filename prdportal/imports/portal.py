@@ -7,10 +7,12 @@ from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds, selectors
 from prdportal.imports.models import Upload
 from prdportal.imports.reference import Organizations, Parameters
+from prdportal.search.numbered import NUMBERED, Numbered
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 
 kinds.register(Organizations())
 kinds.register(Parameters())
+NUMBERED.append(Numbered("Upload", selectors.uploads))
 add_menu(MenuItem("Work", "Uploads", "imports:list", 20, lambda actor: bool(selectors.kinds_for(actor))))
 
 

@@ -6,7 +6,6 @@ from datetime import datetime
 from typing import Any
 
 from prdportal.accounts.actors import Actor
-from prdportal.accounts.audit import save_audited
 from prdportal.accounts.models import MEMBER_ROLES, Organization
 from prdportal.accounts.services import save_organization
 from prdportal.errors import Problem, Refusal, refuse_any
@@ -18,7 +17,7 @@ from prdportal.imports.sources import Source
 from prdportal.imports.tables import Column, Row, Table, TableKind
 from prdportal.market.models import LoadArea, Parameter, Zone
 from prdportal.market.parameters import DEFINITIONS
-from prdportal.market.services import release_load_area, set_parameter
+from prdportal.market.services import release_load_area, save_load_area, set_parameter
 from prdportal.wording import quoted
 
 
@@ -83,7 +82,7 @@ class Organizations(TableKind):
                     raise Refusal(f"A member with another customer ID has the code {member.code}.", "code")
                 member.clean_fields()
                 save_organization(actor, member, zones=[zones[code] for code in after["zones"]], now=now)
-                _assign_load_areas(actor, member, after["load_areas"], listed, now)
+                _assign_load_areas(actor, member, after["load_areas"], listed, now, outcome.notes)
         refuse_any(problems)
         return outcome
 
@@ -99,10 +98,12 @@ def _state_of(member: Organization) -> dict[str, Any]:
     }
 
 
-def _assign_load_areas(actor: Actor, member: Organization, codes: list[str], listed: set[int], now: datetime) -> None:
+def _assign_load_areas(
+    actor: Actor, member: Organization, codes: list[str], listed: set[int], now: datetime, notes: list[str]
+) -> None:
     """An area moves between members only when the file lists them both, so that nobody loses one unseen."""
     for area in LoadArea.objects.filter(member=member).exclude(code__in=codes):
-        release_load_area(actor, area, now=now)
+        release_load_area(actor, area, now=now, notes=notes)
     held = LoadArea.objects.select_related("member").in_bulk(codes)
     for code in codes:
         holder = held[code].member if code in held else None
@@ -111,7 +112,7 @@ def _assign_load_areas(actor: Actor, member: Organization, codes: list[str], lis
                 f"{code} belongs to {holder.code}. To move it, list that member too, without it.", "load_areas"
             )
         if holder != member:
-            save_audited(actor, LoadArea(code, member.pk), now=now)
+            save_load_area(actor, LoadArea(code, member.pk), now=now, notes=notes)
 
 
 class ParameterValue(cells.CellType):

@@ -49,7 +49,8 @@ class Temperatures(TableKind):
     def apply(self, actor: Actor, content: Table, upload: Upload, now: datetime) -> Outcome:
         read = [row for row in content if row["temperature_f"] is not None]
         degrees = {(row["station"], row["hour_beginning"]): row["temperature_f"] for row in read}
-        outcome = store_temperatures(actor, degrees, now=now, upload=upload)
+        places = {(row["station"], row["hour_beginning"]): (row.number, row.file) for row in read}
+        outcome = store_temperatures(actor, degrees, now=now, upload=upload, places=places)
         if blank := len(content) - len(read):
             outcome.notes.append(f"Hours with no temperature were left as they are: {blank:,}.")
         return outcome

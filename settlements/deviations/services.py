@@ -14,6 +14,7 @@ from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import describe_hour
 from prdportal.market.selectors import whole_zones
+from settlements import horizon
 from settlements.deviations.models import ClearedDemand
 from settlements.prices import checks
 from settlements.prices.rows import as_frame
@@ -69,6 +70,8 @@ def store_demand(
         lambda row: f"No LSE has the code '{row['lse']}'. Correct it, or add the member first.",
         "lse",
     )
+    if horizon.has_clock(actor, upload):
+        problems += horizon.early_day_ahead(given, list(ClearedDemand.FIGURES), "Cleared demand", now)
     refuse_any(problems)
     given = distinct_demand(given).with_columns(lse_id=looked_up("lse", lses), zone_id="zone")
     take_turn("day-ahead demand")

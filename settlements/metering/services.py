@@ -17,6 +17,7 @@ from prdportal.imports.models import Upload
 from prdportal.market import clock
 from prdportal.wording import counted
 from registrations.models import Location, Registration
+from settlements import horizon
 from settlements.metering import rights
 from settlements.metering.days import HOURS, MAX_WH, count_readings
 from settlements.metering.loads import ROWS_AT_ONCE
@@ -81,6 +82,8 @@ def store_day_table(
         progress.report(outcome.new + outcome.changed + outcome.unchanged, len(days))
         given = batch.filter(count_readings() > 0)
         given = given.with_columns(meter=ids.gather(given["source"]), label=labels.gather(given["source"]))
+        if horizon.has_clock(actor, upload):
+            problems += _early_readings(given, now)
         holdings = None if actor.is_pjm else rights.Holdings(actor, given["meter"].unique().to_list())
         kept = holdings.until_released(given) if holdings else given
         late += len(given) - len(kept)
@@ -101,6 +104,24 @@ def store_day_table(
         outcome.notes.append(f"Left out: {counted(late, 'day')} after your registration of the account ended.")
     outcome.notes += _announce(actor, {meter.pk: meter for meter in meters}, sorted(written), now)
     return outcome
+
+
+def _early_readings(days: pl.DataFrame, now: datetime) -> Iterator[Problem]:
+    """For each meter, its first reading of an hour that has not ended."""
+    today = clock.operating_day(now)
+    ended = clock.hours_of(today).index(clock.floor_hour(now))
+    is_early = [
+        pl.when(pl.col(name).is_not_null() & ((pl.col("date") > today) | pl.lit(place >= ended))).then(place)
+        for place, name in enumerate(HOURS)
+    ]
+    early = days.filter(pl.col("date") >= today).with_columns(place=pl.coalesce(is_early)).drop_nulls("place")
+    firsts = early.sort("source", "date").unique("source", keep="first", maintain_order=True)
+    for label, day, place, row in firsts.select("label", "date", "place", "row").iter_rows():
+        yield Problem(
+            f"There is a reading of {label} for {clock.describe_hour(clock.hours_of(day)[place])}, which has not ended."
+            " Check the dates and the time zone, and leave such hours blank: a 0 is a reading too.",
+            row=row,
+        )
 
 
 def _label(source: Metered) -> str:

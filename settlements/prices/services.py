@@ -18,7 +18,9 @@ from prdportal.imports.models import Upload
 from prdportal.market import clock
 from prdportal.market.models import LoadArea, Pnode
 from prdportal.market.selectors import zones_by_spelling
+from prdportal.market.services import check_pnode_moves
 from prdportal.wording import counted, listed
+from settlements import horizon
 from settlements.prices import checks, selectors
 from settlements.prices.models import AreaLoad, Position, Price
 from settlements.prices.rows import AreaLoadRow, PnodeRow, PositionRow, PriceRow, as_frame
@@ -46,6 +48,8 @@ def store_prices(
     prices = checks.distinct_prices(as_frame(rows, PriceRow))
     if prices.is_empty():
         return Outcome()
+    if horizon.has_clock(actor, upload):
+        refuse_any(horizon.early_prices(prices, now))
     take_turn("prices")
     names = dict(prices.group_by("pnode_id").agg(pl.last("pnode_name")).iter_rows())
     unlisted = sorted(names.keys() - set(Pnode.objects.filter(pk__in=names).values_list("pk", flat=True)))
@@ -65,6 +69,8 @@ def store_area_loads(
 ) -> Outcome:
     actor.require_pjm()
     loads, problems = with_zone_codes(as_frame(rows, AreaLoadRow))
+    if horizon.has_clock(actor, upload):
+        problems += horizon.early_actuals(loads, ["load_mwh"], "Load", now)
     refuse_any(problems)
     loads = checks.distinct_area_loads(loads).rename({"zone": "zone_id"})
     take_turn("load")
@@ -96,6 +102,10 @@ def store_positions(
         lambda row: f"No member has the code '{row['customer_code']}'. Add the member first.",
         "customer_code",
     )
+    if horizon.has_clock(actor, upload):
+        real_time = ["rt_load_mwh", "rt_exports_mwh", "rt_net_purchase_mwh"]
+        problems += horizon.early_actuals(positions, real_time, "A real-time position", now)
+        problems += horizon.early_day_ahead(positions, ["da_net_purchase_mwh"], "A purchase", now)
     try:
         positions = checks.combined_positions(positions)
     except Refusal as refusal:
@@ -129,11 +139,13 @@ def store_pnodes(actor: Actor, rows: Iterable[PnodeRow], *, now: datetime) -> Ou
             fresh.append(new)
         if changes and pk in stored:
             entries.append(audit.entry(actor, new, "Changed", now, changes=changes))
+    moves = {new.pk: (stored[new.pk].zone_id, new.zone_id) for new in fresh if new.pk in stored}
+    cautions = check_pnode_moves(moves, now=now)
     Pnode.objects.bulk_create(
         fresh, batch_size=5000, update_conflicts=True, unique_fields=["id"], update_fields=["name", "kind", "zone"]
     )
     audit.record_all(entries)
-    outcome = Outcome(len(fresh) - len(entries), len(entries), len(given) - len(fresh))
+    outcome = Outcome(len(fresh) - len(entries), len(entries), len(given) - len(fresh), cautions)
     if unknown := sorted({row.zone for row in given.values() if row.zone and row.zone.upper() not in zones}):
         outcome.notes.append(f"These are not zones here, so their pnodes are given none: {listed(unknown)}.")
     return outcome

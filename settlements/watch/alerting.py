@@ -12,10 +12,13 @@ from django.urls import reverse
 
 from prdportal.accounts.models import Membership
 from prdportal.accounts.notices import LONGEST_SUBJECT, MOST_NOTICES_IN_A_MAIL
+from prdportal.market.clock import HOUR
 from prdportal.wording import counted
+from settlements.horizon import last_price_beginning
 from settlements.prices.models import Price
 from settlements.watch.arithmetic import Tick, is_crossed, one_series
 from settlements.watch.models import Alert, Crossing
+from settlements.watch.selectors import latest_ticks
 
 logger = logging.getLogger(__name__)
 
@@ -30,12 +33,26 @@ def _check(pnode_id: int, market: str, now: datetime) -> None:
     active = Alert.objects.filter(is_paused=False, pnode=pnode_id, market=market)
     if not (alerts := list(active.select_for_update().order_by("pk"))):
         return
+    # A market folder may hold prices of the future. They wait until their time has come.
+    until = last_price_beginning(market, now)
+    for alert in alerts:
+        if alert.checked_until and alert.checked_until > until + HOUR:
+            _rewind(alert, until)
     marks = [alert.checked_until for alert in alerts if alert.checked_until]
     unseen = Q(beginning_at__gte=min(marks)) if len(marks) == len(alerts) else Q()
     prices = Price.objects.current().filter(unseen, pnode=pnode_id, market=market, minutes__in=[5, 60])
-    if ticks := one_series(map(Tick._make, prices.values_list(*Tick._fields))):
-        Crossing.objects.bulk_create([found for alert in alerts for found in _advance(alert, ticks, now)], 2000)
+    if ticks := one_series(map(Tick._make, prices.filter(beginning_at__lte=until).values_list(*Tick._fields))):
+        crossings = [found for alert in alerts for found in _advance(alert, ticks, now)]
+        Crossing.objects.bulk_create(crossings, 2000, ignore_conflicts=True)
         Alert.objects.bulk_update(alerts, ["checked_until", "last_lmp", "is_crossed"])
+
+
+def _rewind(alert: Alert, until: datetime) -> None:
+    """Take an alert that has run ahead of the clock back to the latest real price, which is then judged afresh."""
+    ticks = latest_ticks(alert.pnode_id, alert.market, 2, until)
+    alert.checked_until = ticks[-1].beginning_at if ticks else None
+    alert.last_lmp, alert.is_crossed = ticks[0].lmp if ticks[1:] else None, False
+    alert.save()
 
 
 def _advance(alert: Alert, ticks: Sequence[Tick], now: datetime) -> list[Crossing]:

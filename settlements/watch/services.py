@@ -14,6 +14,7 @@ from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any, require_r
 from prdportal.market.models import Pnode
 from prdportal.market.selectors import zones_by_spelling
 from prdportal.wording import listed, quoted
+from settlements.horizon import last_price_beginning
 from settlements.prices.models import Market
 from settlements.watch import arithmetic, selectors
 from settlements.watch.models import SPANS, Alert, Watchlist
@@ -108,7 +109,7 @@ def add_alert(actor: Actor, *, pnode: str | int, market: str, trigger: str, thre
     if selectors.alerts(actor).filter(**terms).exists():
         raise Refusal("You have this alert already.")
     alert = Alert(membership=membership, **terms)
-    _start_from_latest(alert)
+    _start_from_latest(alert, now)
     audit.record(actor, alert, "Added", now)
     return alert
 
@@ -129,7 +130,7 @@ def resume_alert(actor: Actor, alert: Alert, *, now: datetime) -> Alert:
     alert = _locked_alert(actor, alert)
     if alert.is_paused:
         alert.is_paused = False
-        _start_from_latest(alert)
+        _start_from_latest(alert, now)
         audit.record(actor, alert, "Resumed", now)
     return alert
 
@@ -146,8 +147,8 @@ def mark_crossings_read(actor: Actor, *, now: datetime) -> int:
     return unread.update(read_at=now) if unread.exists() else 0
 
 
-def _start_from_latest(alert: Alert) -> None:
-    if ticks := selectors.latest_ticks(alert.pnode_id, alert.market, 2):
+def _start_from_latest(alert: Alert, now: datetime) -> None:
+    if ticks := selectors.latest_ticks(alert.pnode_id, alert.market, 2, last_price_beginning(alert.market, now)):
         previous = ticks[0].lmp if ticks[1:] else None
         alert.checked_until, alert.last_lmp = ticks[-1].ending_at, ticks[-1].lmp
         alert.is_crossed = arithmetic.is_crossed(alert.trigger, alert.threshold, ticks[-1].lmp, previous)

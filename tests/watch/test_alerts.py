@@ -24,8 +24,8 @@ def publish(*lmps, start=0, market="RT", minutes=5):
     store_prices(SYSTEM, rows, now=AT)
 
 
-def alert_of(actor, trigger="MAXIMUM", threshold=100, market="RT", pnode="peco"):
-    return services.add_alert(actor, pnode=pnode, market=market, trigger=trigger, threshold=Decimal(threshold), now=AT)
+def alert_of(actor, trigger="MAXIMUM", threshold=100, market="RT", pnode="peco", now=AT + HOUR):
+    return services.add_alert(actor, pnode=pnode, market=market, trigger=trigger, threshold=Decimal(threshold), now=now)
 
 
 def fired(actor):
@@ -71,9 +71,30 @@ def test_a_pause_is_not_told_afterwards(csp):
     alert = services.pause_alert(csp, alert_of(csp), now=AT)
     publish(10, 500, 10)
     assert fired(csp) == []
-    services.resume_alert(csp, alert, now=AT)
+    services.resume_alert(csp, alert, now=AT + HOUR)
     publish(500, start=3)
     assert fired(csp) == [3]
+
+
+@pytest.mark.parametrize(("market", "minutes"), [("RT", 5), ("DA", 60)])
+def test_a_stored_price_of_the_future_neither_fires_nor_silences(csp, time_machine, market, minutes):
+    time_machine.move_to(AT + HOUR)
+    publish(500, start=1000, market=market, minutes=minutes)
+    alert_of(csp, market=market)
+    assert fired(csp) == []
+    publish(10, 500, market=market, minutes=minutes)
+    assert fired(csp) == [minutes // 5]
+
+
+def test_an_alert_that_a_price_of_the_future_has_silenced_recovers(csp, time_machine):
+    time_machine.move_to(AT + HOUR)
+    alert_of(csp)
+    publish(10, start=1000)
+    selectors.alerts(csp).update(checked_until=AT + INTERVAL * 1001, last_lmp=10)
+    publish(10, 500)
+    assert fired(csp) == [1]
+    publish(10, 500, start=2)
+    assert fired(csp) == [1, 3]
 
 
 def test_only_its_user_is_mailed_and_a_failed_mail_is_sent_later(csp, monkeypatch):

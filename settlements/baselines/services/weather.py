@@ -23,6 +23,7 @@ from registrations.models import Registration, Version
 from registrations.reviews.kinds import ReviewKind, Round
 from registrations.reviews.models import Review
 from registrations.reviews.services import Ask, cancel_reviews, open_reviews
+from settlements import horizon
 from settlements.baselines import selectors
 from settlements.baselines.arithmetic import WEATHER, fitting
 from settlements.baselines.histories import Histories
@@ -41,10 +42,24 @@ Status = WeatherFactor.Status
 
 @transaction.atomic
 def store_temperatures(
-    actor: Actor, degrees_f: Mapping[tuple[str, datetime], Decimal], *, now: datetime, upload: Upload | None = None
+    actor: Actor,
+    degrees_f: Mapping[tuple[str, datetime], Decimal],
+    *,
+    now: datetime,
+    upload: Upload | None = None,
+    places: Mapping[tuple[str, datetime], tuple[int, str]] | None = None,
 ) -> Outcome:
-    """By station and hour's beginning. A station serves many providers, so only PJM may say how warm it was."""
+    """By station and hour's beginning. A station serves many providers, so only PJM may say how warm it was.
+
+    `places` gives each one's row and file, for messages.
+    """
     actor.require_pjm()
+    if horizon.has_clock(actor, upload):
+        refuse_any(
+            Problem(horizon.not_yet_known("A temperature", hour), "", *(places or {}).get((name, hour), (None, "")))
+            for name, hour in degrees_f
+            if hour > now
+        )
     if not (given := {(station_key(name), hour): round3(value) for (name, hour), value in degrees_f.items()}):
         return Outcome()
     take_turn("temperatures")
