@@ -31,7 +31,7 @@ class PrdEmergencyCalls(Resource, path="prd-emergency-calls"):
     page = emergencies.ReportResponse
     serializer = record(
         Call,
-        "id declaration provider area committed_mw expected_mw",
+        "id declaration provider area first_date committed_mw expected_mw",
         "PrdEmergencyCall",
         available_mw=field_for(Mw),
         shed_mw=field_for(Mw),

@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -64,11 +65,12 @@ class Declaration(models.Model):
 
 
 class Call(models.Model):
-    """One provider's part in one area, as it stood when the emergency began."""
+    """One provider's part in one area, as it stood on the first of the emergency's days that reaches it."""
 
     declaration = models.ForeignKey(Declaration, models.PROTECT, related_name="calls")
     provider = models.ForeignKey(Organization, models.PROTECT, related_name="+")
     area = models.ForeignKey(Zone, models.PROTECT, related_name="+")
+    first_date = models.DateField(null=True, blank=True, help_text="Blank if it takes part from the start.")
     committed_mw = mw_field("committed MW")
     expected_mw = mw_field(
         "expected MW", null=True, blank=True, help_text="The lesser of its committed and registered MW."
@@ -79,6 +81,9 @@ class Call(models.Model):
 
     def __str__(self) -> str:
         return f"{self.provider.code} in {self.area_id}"
+
+    def has_begun_by(self, day: date) -> bool:
+        return self.first_date is None or self.first_date <= day
 
 
 class Report(models.Model):

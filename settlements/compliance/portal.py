@@ -3,9 +3,12 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from django.urls import reverse
+from django.utils import timezone
 
 from prdportal.accounts.actors import Actor
+from prdportal.market.hooks import AFTER_ZONE_PNODE_CHANGE
 from prdportal.market.services import AFTER_PARAMETER_CHANGE
+from prdportal.search.numbered import NUMBERED, Numbered
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 from registrations.hooks import AFTER_COMMITMENT_CHANGE, AFTER_ENROLMENT_CHANGE
 from settlements.compliance import selectors
@@ -29,8 +32,10 @@ def emergencies(actor: Actor, now: datetime) -> Iterator[Todo]:
 
 
 add_menu(MenuItem("PRD", "PRD emergencies", "compliance:list", 70, lambda actor: actor.is_pjm or actor.can_provide))
+NUMBERED.append(Numbered("PRD emergency", lambda actor: selectors.declarations(actor, timezone.now())))
 AFTER_METER_CHANGE.append(assessments.after_meter_change)
 AFTER_PRICE_CHANGE.append(assessments.after_price_change)
 AFTER_PARAMETER_CHANGE.append(assessments.after_parameter_change)
+AFTER_ZONE_PNODE_CHANGE.append(assessments.after_zone_pnode_change)
 AFTER_ENROLMENT_CHANGE.append(assessments.after_enrolment_change)
 AFTER_COMMITMENT_CHANGE.append(assessments.mark_out_of_date)

@@ -6,6 +6,7 @@ from typing import Any
 from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Subquery, Sum, Value, When
 
 from prdportal.accounts.actors import Actor
+from prdportal.market.clock import operating_day
 from settlements.compliance.models import AssessedHour, Assessment, Call, Declaration, Report, ZonalPeak
 
 CANCELLED, COMING, IN_EFFECT = "Cancelled", "Scheduled", "In effect"
@@ -40,7 +41,8 @@ def reports(actor: Actor) -> QuerySet[Report]:
 
 def unreported(actor: Actor, now: datetime) -> QuerySet[Any]:
     live = declarations(actor, now).filter(standing=IN_EFFECT).values("pk")
-    return calls(actor).filter(declaration__in=live, committed_mw__gt=0, reported_at=None)
+    begun = calls(actor).exclude(first_date__gt=operating_day(now))
+    return begun.filter(declaration__in=live, committed_mw__gt=0, reported_at=None)
 
 
 def assessed_hours(actor: Actor) -> QuerySet[AssessedHour]:

@@ -1,13 +1,13 @@
 """Assessing an emergency once it is over. Nothing is billed until PJM staff confirm the figures."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from hashlib import sha256
 
 from django.db import transaction
+from django.db.models import Sum
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
@@ -15,16 +15,18 @@ from prdportal.accounts.selectors import operator
 from prdportal.celery import nudge
 from prdportal.errors import Refusal, Stale, require_revision
 from prdportal.market.clock import day_end, day_start, operating_day
-from prdportal.market.models import Parameter
+from prdportal.market.models import Parameter, Zone
 from prdportal.wording import counted, dollars
 from registrations.models import Program, Registration
 from registrations.prd.arithmetic.values import Factors
 from settlements.compliance.assessing import REACH, Assessor
 from settlements.compliance.models import AssessedHour, Assessment, Declaration
+from settlements.compliance.services.calls import call_newcomers, call_providers
 from settlements.metering.services import MeterChange
 from settlements.prices.services import PriceChange
 
 logger = logging.getLogger(__name__)
+FIRST_DATE = date(2000, 1, 1)
 PARAMETERS = (*Factors._fields, "prd_event_penalty_rate", "offer_cap")
 FIGURES = [field.attname for field in AssessedHour._meta.fields if field.name not in ("id", "assessment")]
 
@@ -44,6 +46,7 @@ def assess_emergency(actor: Actor, declaration: Declaration, *, now: datetime) -
     declaration = locked(declaration.pk)
     if not is_over(declaration, now):
         raise Refusal("An emergency is assessed once it has ended, unless it was cancelled.")
+    call_providers(declaration, now)
     assessor = Assessor(declaration)
     hours, findings = assessor.assess(), list(assessor.findings)
     digest = sha256(
@@ -83,13 +86,14 @@ def confirm_assessment(
             raise Refusal("These figures are confirmed already.")
         if assessment.findings and not reason.strip():
             raise Refusal("Some inputs are missing. Supply them, or say why the rest is confirmed without.", "reason")
+        # A provider that was assessed before is told even if it has no hour in these figures.
+        earlier = AssessedHour.objects.filter(assessment=declaration.confirmed_id).values_list("provider", flat=True)
+        owed = dict.fromkeys(earlier, Decimal(0))
         declaration.confirmed = assessment
         declaration.revision += 1
         declaration.save()
         audit.record(actor, declaration, f"Confirmed assessment {assessment.pk}", now, reason=reason.strip())
-        owed: dict[int, Decimal] = defaultdict(Decimal)
-        for provider_id, penalty in assessment.hours.values_list("provider", "penalty"):
-            owed[provider_id] += penalty
+        owed.update(assessment.hours.values_list("provider").annotate(Sum("penalty")))
         url = declaration.get_absolute_url()
         notices.send_all(
             notices.notice(pk, f"PJM confirmed your penalty of {dollars(total)} for the {declaration}.", url, now)
@@ -136,12 +140,17 @@ def after_parameter_change(actor: Actor, parameter: Parameter, now: datetime) ->
     return mark_out_of_date(parameter.effective_from, date.max) if parameter.name in PARAMETERS else []
 
 
+def after_zone_pnode_change(actor: Actor, zone: Zone, now: datetime) -> list[str]:
+    return mark_out_of_date(FIRST_DATE, date.max)
+
+
 def after_enrolment_change(registration_ids: Collection[int], now: datetime) -> None:
     if (
         Declaration.objects.exists()
         and Registration.objects.filter(pk__in=registration_ids, program=Program.PRD).exists()
     ):
-        mark_out_of_date(date(2000, 1, 1), date.max)
+        mark_out_of_date(FIRST_DATE, date.max)
+        call_newcomers(now=now)
 
 
 def _announce(declaration: Declaration, assessment: Assessment, now: datetime) -> None:

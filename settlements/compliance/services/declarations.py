@@ -11,17 +11,12 @@ from prdportal.accounts.actors import Actor
 from prdportal.errors import Problem, Refusal, refuse_any, require_revision
 from prdportal.market.clock import DAY, describe_moment, operating_day
 from prdportal.market.models import Zone
-from registrations.prd.positions import positions
-from registrations.spans import Span
-from settlements.compliance.assessing import areas_of
 from settlements.compliance.models import Call, Declaration, Report
-from settlements.compliance.services.assessments import locked, mark_out_of_date
+from settlements.compliance.services.assessments import FIRST_DATE, locked, mark_out_of_date
+from settlements.compliance.services.calls import INSTRUCTION as INSTRUCTION
+from settlements.compliance.services.calls import call_providers
 
-LONGEST, FURTHEST_AHEAD, FIRST_DATE = DAY * 14, DAY * 2, date(2000, 1, 1)
-INSTRUCTION = (
-    "Use every means, supervisory control included, to bring committed PRD down to its MESL once the real-time price "
-    "reaches its curve. Report your availability and response."
-)
+LONGEST, FURTHEST_AHEAD = DAY * 14, DAY * 2
 
 
 @transaction.atomic
@@ -46,24 +41,9 @@ def declare_emergency(
         condition=condition, start_at=start_at, end_at=end_at, note=note.strip(), declared_at=now
     )
     declaration.zones.set(Zone.objects.filter(pk__in=zones))
-    day, areas = operating_day(start_at), areas_of(declaration)
-    Call.objects.bulk_create(
-        Call(
-            declaration=declaration,
-            provider_id=provider_id,
-            area_id=area,
-            committed_mw=stretch.committed_mw,
-            expected_mw=None if stretch.registered_mw is None else min(stretch.committed_mw, stretch.registered_mw),
-        )
-        for (provider_id, area), (stretch,) in positions(Span(day, day)).items()
-        if area in areas and stretch.locations
-    )
     audit.record(actor, declaration, "Declared", now, reason=declaration.note)
-    until = f"to {describe_moment(end_at)}" if end_at else "until further notice"
-    what = f"{declaration.get_condition_display()} in {', '.join(sorted(set(zones)))}"
-    advice = "It is over; this records it." if end_at and end_at <= now else INSTRUCTION
-    _tell(declaration, f"{declaration} {until}. {what}. {advice}", now)
-    mark_out_of_date(day, date.max)
+    call_providers(declaration, now)
+    mark_out_of_date(operating_day(start_at), date.max)
     return declaration
 
 
@@ -80,7 +60,8 @@ def end_emergency(
         declaration.latest = None
     declaration.save()
     audit.record(actor, declaration, "Set its end", now, changes={"end": (was, describe_moment(end_at))})
-    _tell(declaration, f"The {declaration} {'ends' if end_at > now else 'ended'} at {describe_moment(end_at)}.", now)
+    text = f"The {declaration} {'ends' if end_at > now else 'ended'} at {describe_moment(end_at)}."
+    _tell(declaration, text, now, but=call_providers(declaration, now))
     mark_out_of_date(operating_day(declaration.start_at), date.max)
 
 
@@ -113,6 +94,11 @@ def report_response(
         raise Refusal("This emergency has been cancelled or confirmed, so it takes no more reports.")
     figures = {"available_mw": available_mw, "shed_mw": shed_mw}
     refuse_any(Problem("Give MW from 0 to 1,000,000.", name) for name, mw in figures.items() if not 0 <= mw <= 10**6)
+    if shed_mw > available_mw:
+        raise Refusal(
+            f"This is more than the {available_mw.normalize():,f} MW available, which includes what is shed already.",
+            "shed_mw",
+        )
     changes = {"available MW": (None, available_mw), "shed MW": (None, shed_mw)}
     action = f"Reported for {call.area_id}"
     audit.record(actor, declaration, action, now, reason=note.strip(), changes=changes, audience=[call.provider_id])
@@ -138,6 +124,6 @@ def _period_problems(start_at: datetime, end_at: datetime | None, now: datetime)
         yield Problem(f"One declaration lasts at most {LONGEST.days} days. Check the date.", "end_at")
 
 
-def _tell(declaration: Declaration, text: str, now: datetime) -> None:
-    providers = set(declaration.calls.values_list("provider", flat=True))
+def _tell(declaration: Declaration, text: str, now: datetime, but: Collection[int] = ()) -> None:
+    providers = set(declaration.calls.exclude(provider__in=but).values_list("provider", flat=True))
     notices.send_all(notices.notice(pk, text, declaration.get_absolute_url(), now) for pk in providers)

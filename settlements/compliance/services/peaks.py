@@ -89,7 +89,7 @@ def _checked_hour(hour: datetime, year: int, season: str, now: datetime) -> date
     if not 2000 <= hour.year <= now.year or hour > now or hour != clock.floor_hour(hour):
         raise Refusal("Give the beginning of a clock hour that has come.", "hour_beginning_at")
     day = clock.operating_day(hour)
-    if clock.delivery_year(day) != year or (season == WINTER and season_of(day) != WINTER):
+    if clock.delivery_year(day) != year or season_of(day) != season:
         raise Refusal(f"{day} is not in the {season} of {clock.delivery_year_label(year)}.", "hour_beginning_at")
     return hour.astimezone(UTC)
 

@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
 from prdportal.errors import NotAllowed, Refusal
-from prdportal.market.clock import EPT
+from prdportal.market.clock import EPT, last_day_before
 from prdportal.web.forms import ReasonForm, plain
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
 from settlements.compliance import filters, forms, selectors, tables
@@ -88,9 +88,12 @@ class DeclarationPage(OfDeclaration, ListPage):
                 yield Link("Confirm the figures", reverse("compliance:confirm", args=[record.pk]), primary=True)
 
     def content(self) -> dict[str, Any]:
+        day = last_day_before(min(self.now, self.record.end_at or self.now))
+        begun = [call for call in self.calls if call.has_begun_by(day)]
         return {
             "calls": self.calls,
-            "totals": {name: _total(self.calls, name) for name in ("expected_mw", "available_mw", "shed_mw")},
+            "begun": begun,
+            "totals": {name: _total(begun, name) for name in ("expected_mw", "available_mw", "shed_mw")},
             "reports": selectors.reports(self.actor).filter(call__declaration=self.record)[:REPORTS_SHOWN],
             "is_over": assessments.is_over(self.record, self.now),
             "instruction": declarations.INSTRUCTION,
