@@ -7,7 +7,7 @@ from prdportal.accounts.middleware import actor_of
 from prdportal.web.admin import ReadOnlyAdmin
 from settlements.models import Award, Bid, Calculation, Deration, Event, Participation, SettledHour, Settlement
 from settlements.prices.admin import SUPERSEDED
-from settlements.services.changes import mark_out_of_date
+from settlements.services import changes
 
 
 @admin.register(Event)
@@ -40,7 +40,7 @@ class SettlementAdmin(ReadOnlyAdmin):
 
     @admin.action(description="Recompute from today's inputs", permissions=["act"])
     def recompute(self, request: HttpRequest, settlements: QuerySet[Settlement]) -> None:
-        notes = mark_out_of_date(actor_of(request), settlements, timezone.now())
+        notes = changes.recompute(actor_of(request), settlements, now=timezone.now())
         self.message_user(request, " ".join(notes) or "Recomputed. Nothing moved.")
 
 

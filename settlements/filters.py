@@ -52,6 +52,7 @@ class SettlementFilter(FilterSet):
         choices=[
             *Status.choices[1:],
             ("UNSUBMITTED", "Not yet submitted"),
+            ("UNDISMISSED", "Denied, and still on Today"),
             ("CORRECTION", "Under correction"),
             ("LATE", "Past the last day"),
         ],
@@ -65,6 +66,8 @@ class SettlementFilter(FilterSet):
     def with_status(self, settlements: QuerySet[Any], _: str, value: str) -> QuerySet[Any]:
         if value == "CORRECTION":
             return settlements.exclude(confirmed=None).exclude(status=Status.CONFIRMED)
+        if value == "UNDISMISSED":
+            return settlements.filter(status=Status.DENIED, denial_dismissed=False)
         unsubmitted = settlements.filter(status__in=[Status.WAITING, Status.READY])
         if value == "UNSUBMITTED":
             return unsubmitted

@@ -8,8 +8,10 @@ from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds as upload_kinds
 from prdportal.market.bidding import first_open_day
 from prdportal.market.clock import DAY, operating_day
+from prdportal.market.hooks import AFTER_ZONE_PNODE_CHANGE
 from prdportal.market.selectors import parameter_book
 from prdportal.market.services import AFTER_PARAMETER_CHANGE
+from prdportal.search.numbered import NUMBERED, Numbered
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 from registrations.hooks import AFTER_ENROLMENT_CHANGE, PANELS, Panel
 from registrations.models import Program, Registration
@@ -38,10 +40,12 @@ add_menu(
 )
 for kind in (uploads.Events(), uploads.Awards(), uploads.Derations()):
     upload_kinds.register(kind)
+NUMBERED.extend([Numbered("Settlement", selectors.settlements), Numbered("Event", selectors.events)])
 review_kinds.register(submission.SettlementReviews())
 AFTER_METER_CHANGE.append(changes.after_meter_change)
 AFTER_PRICE_CHANGE.append(changes.after_price_change)
 AFTER_PARAMETER_CHANGE.append(changes.after_parameter_change)
+AFTER_ZONE_PNODE_CHANGE.append(changes.after_zone_pnode_change)
 AFTER_ENROLMENT_CHANGE.append(events.after_enrolment_change)
 AFTER_ENROLMENT_CHANGE.append(steps.follow_suppliers)
 
@@ -77,6 +81,7 @@ def settlements_waiting(actor: Actor, now: datetime) -> Iterator[Todo]:
     by_status = (
         selectors.settlements_in_full(actor)
         .filter(status__in=waiting)
+        .exclude(status=Status.DENIED, denial_dismissed=True)
         .values_list("status")
         .annotate(Count("pk"), first=Min("submit_by_date", filter=Q(admitted_late=False, submit_by_date__gte=today)))
     )
@@ -85,7 +90,7 @@ def settlements_waiting(actor: Actor, now: datetime) -> Iterator[Todo]:
         yield Todo(
             count,
             f"{'settlement' if count == 1 else 'settlements'} {waiting[Status(status)]}",
-            reverse("settlements:list", query={"status": status}),
+            reverse("settlements:list", query={"status": "UNDISMISSED" if status == Status.DENIED else status}),
             f"The first is due by {due}" if due else "",
             urgent=bool(due and due - today <= URGENT_WITHIN),
         )

@@ -106,7 +106,7 @@ def calculations(actor: Actor, settlement: Settlement) -> QuerySet[Calculation]:
     every = settlement.calculations.order_by("-pk")
     if sees_in_full(actor, settlement):
         return every
-    return every.filter(pk__in=[settlement.submitted_id, settlement.confirmed_id])
+    return every.filter(pk__in=[settlement.submitted_id, settlement.confirmed_id, settlement.denied_id])
 
 
 def unconfirmed(actor: Actor, month: date) -> QuerySet[Settlement]:

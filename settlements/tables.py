@@ -87,20 +87,22 @@ class SettlementTable(TimedTable):
         self.provider_id = provider_id
 
     def render_select(self, record: Settlement) -> str:
-        if record.registration.provider_id != self.provider_id or why_not_submit(record, self.now):
+        has_a_step = record.status == Settlement.Status.DENIED or (
+            record.status == Settlement.Status.READY and not why_not_submit(record, self.now)
+        )
+        if record.registration.provider_id != self.provider_id or not has_a_step:
             return ""
         box = '<input type="checkbox" class="form-check-input" name="settlements" value="{}-{}" aria-label="Select {}">'
         return format_html(box, record.pk, record.revision, record)
 
     def render_submit_by_date(self, record: Settlement) -> str:
-        if record.status not in (Settlement.Status.WAITING, Settlement.Status.READY):
-            return ""
-        if record.admitted_late:
-            return "Admitted late"
-        return badge(f"Late: {record.submit_by_date}") if is_late(record, self.now) else str(record.submit_by_date)
+        shown = self.value_submit_by_date(record)
+        return badge(f"Late: {shown}") if is_late(record, self.now) else str(shown or "")
 
     def value_submit_by_date(self, record: Settlement) -> object:
-        return record.submit_by_date
+        if record.status not in (Settlement.Status.WAITING, Settlement.Status.READY):
+            return None
+        return "Admitted late" if record.admitted_late else record.submit_by_date
 
 
 class OfRegistration(tables.Table):

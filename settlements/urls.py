@@ -5,6 +5,7 @@ from settlements.views import actions, bids, calls, derations, events, settlemen
 app_name = "settlements"
 urlpatterns = [
     path("events/", events.EventList.as_view(), name="events"),
+    path("events/file/", events.EventsFile.as_view(), name="events_file"),
     path("events/new/", calls.Schedule.as_view(), name="schedule"),
     path("events/new/emergency/", calls.CallEmergency.as_view(), name="emergency"),
     path("events/new/dispatch/", calls.Dispatch.as_view(), name="dispatch"),
@@ -30,6 +31,7 @@ urlpatterns = [
     path("settlements/<int:pk>/submit/", actions.Submit.as_view(), name="submit"),
     path("settlements/<int:pk>/withdraw/", actions.Withdraw.as_view(), name="withdraw"),
     path("settlements/<int:pk>/dispute/", actions.Dispute.as_view(), name="dispute"),
+    path("settlements/<int:pk>/dismiss/", actions.Dismiss.as_view(), name="dismiss"),
     path("settlements/<int:pk>/admit/", actions.AdmitLate.as_view(), name="admit"),
     path("settlements/<int:pk>/answer/", actions.Answer.as_view(), name="answer"),
 ]

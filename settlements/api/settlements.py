@@ -12,6 +12,7 @@ from registrations.reviews.api import Reviews, Several
 from registrations.reviews.selectors import reviews_of
 from settlements import selectors
 from settlements.baselines.explanation import CandidateDay
+from settlements.comparison import ChangedHour
 from settlements.models import Calculation, SettledHour, Settlement
 from settlements.services import submission
 from settlements.services.steps import REVIEW_KIND
@@ -27,12 +28,20 @@ _Hour = record(
     "interval_make_wholes make_whole da_lmp da_credit rt_lmp da_direct rt_direct",
     **{name: field_for(Decimal | None) for name in OF_THE_WHOLE},
 )
+Comparison = figures(
+    "SettlementComparison",
+    is_with_denied=field_for(bool, help_text="Otherwise it is with the confirmed figures."),
+    before=CalculationOut(),
+    after=CalculationOut(),
+    hours=list[ChangedHour],
+)
 Working = figures(
     "Working",
     findings=list[Any],
     calculation=CalculationOut(allow_null=True),
     credit=field_for(Decimal | None, help_text="As a bill would pay it: once confirmed, after the subsidy's cap."),
     hours=_Hour(many=True, help_text="Load and MW are null for an LSE that shares the registration with another."),
+    changes=Comparison(many=True, help_text="What a resubmission or a correction changes."),
     baseline_days=list[CandidateDay],
     flags=list[figures("Flag", title=str, evidence=str)],  # type: ignore[misc]
     steps=field_for(dict[str, Any] | None, help_text="The baseline's steps as they were recorded, with energy in Wh."),
@@ -47,7 +56,7 @@ class Settlements(Resource, path="settlements"):
     page = settlements.SettlementList
     serializer = record(
         Settlement,
-        "id registration date type status revision submit_by_date admitted_late",
+        "id registration date type status revision submit_by_date admitted_late denial_dismissed",
         provider=serializers.CharField(source="registration.provider.code"),
         customer=field_for(str | None),
         credit=field_for(Decimal | None, help_text="The one in force, else the one at issue."),
@@ -60,6 +69,7 @@ class Settlements(Resource, path="settlements"):
     submit_all = Step(actions.SubmitAll, detail=False)
     withdraw = Step(actions.Withdraw)
     dispute = Step(actions.Dispute)
+    dismiss = Step(actions.Dismiss)
     admit_late = Step(actions.AdmitLate)
     answer = Step(actions.Answer)
 
@@ -88,6 +98,7 @@ class Settlements(Resource, path="settlements"):
         working = content["working"]
         hours = [line.hour for line in working.hours] if working else []
         shown = {"findings": content["findings"], "calculation": content["shown"], "hours": hours}
+        shown["changes"] = content["comparisons"]
         shown["credit"] = working.credit.total if working else None
         if working and working.shows_load:
             baseline = working.baseline

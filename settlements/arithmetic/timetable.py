@@ -79,6 +79,18 @@ class Timetable:
         called, settled = self.called(day, ECONOMIC), self.settled(day, ECONOMIC)
         return day, hour, hour in settled if hour in called else bool(settled or not called)
 
+    def within(self, day: date, hours: Collection[datetime]) -> "Timetable":
+        """A copy whose events touch no other hour of this day."""
+        limited = Timetable(())
+        limited.alm_hours = self.alm_hours
+        for days, copied in ((self._called, limited._called), (self._settled, limited._settled)):
+            copied.update(days)
+            copied[day] = {
+                settlement_type: {hour: numbers for hour, numbers in intervals.items() if hour in hours}
+                for settlement_type, intervals in days.get(day, {}).items()
+            }
+        return limited
+
     @property
     def event_days(self) -> Collection[date]:
         return self._called.keys()

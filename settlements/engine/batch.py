@@ -1,7 +1,8 @@
 """Everything that a batch of settlements is worked out from, read in a bounded number of queries."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections import ChainMap, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
@@ -14,8 +15,10 @@ from prdportal.market.clock import DAY, day_start, days_between, hours_of
 from prdportal.market.selectors import parameter_book
 from registrations.lookups import among
 from registrations.models import Enrolment, Version
+from settlements.arithmetic.timetable import Timetable
 from settlements.baselines.arithmetic import METHODS, STANDARD, WEATHER
 from settlements.baselines.weather import WeatherBook
+from settlements.engine.coverage import Coverage
 from settlements.engine.meter_days import MeterDays
 from settlements.engine.prices import BatchPrices
 from settlements.engine.timetables import read_timetables
@@ -75,7 +78,8 @@ class Batch:
         last = max(settlement.date for settlement in settlements)
         last += DAY  # The same-day baseline reads hours after the event, and asks whether it runs through midnight.
         self._read_enrolments(registration_ids, first - REACH, last)
-        self.timetables = read_timetables({*registration_ids, *self._by_registration}, first - REACH, last)
+        self._timetables = read_timetables({*registration_ids, *self._by_registration}, first - REACH, last)
+        self.timetables: Mapping[int, Timetable] = self._timetables
         self._read_terms(registration_ids)
         self.parameters = parameter_book()
 
@@ -103,6 +107,16 @@ class Batch:
             day: (index, slice(start := self.loads.column(day_start(day)), start + len(hours_of(day))))
             for index, day in enumerate(days_between(*self._window))
         }
+
+    def within(self, settlement: Settlement, coverage: Coverage) -> "Batch":
+        """A view for one settlement, without the events and awards that its day has gained since `coverage`."""
+        pk, limited = settlement.registration_id, copy(self)
+        timetable = self.timetables[pk].within(settlement.date, coverage.event_hours)
+        limited.timetables = ChainMap({pk: timetable}, self._timetables)
+        limited.awards = {
+            (pk, hour): self.awards[pk, hour] for hour in coverage.award_hours if (pk, hour) in self.awards
+        }
+        return limited
 
     def reading(self, meter_id: int, day: date) -> tuple[int, list[int | None]]:
         """The stored version of a meter's day, 0 if there is none, and its hours."""
@@ -153,7 +167,7 @@ class Batch:
 
     def _read_hourly_inputs(self, registration_ids: Collection[int], hours: Collection[datetime]) -> None:
         awards = Award.objects.current().filter(among("registration", registration_ids), hour_beginning_at__in=hours)
-        self.awards = {
+        self.awards: dict[tuple[int, datetime], Stored] = {
             (registration_id, hour): Stored(pk, mw)
             for registration_id, hour, pk, mw in awards.values_list("registration", "hour_beginning_at", "pk", "mw")
         }

@@ -6,11 +6,12 @@ from decimal import Decimal
 from prdportal.market.clock import DAY, describe_hour
 from prdportal.wording import counted, listed
 from settlements.arithmetic import credits
-from settlements.arithmetic.timetable import EMERGENCY, TEST, Intervals
+from settlements.arithmetic.timetable import ECONOMIC, EMERGENCY, TEST, Intervals
 from settlements.baselines.arithmetic import METHODS, method_for
 from settlements.baselines.arithmetic.flags import find_flags
 from settlements.baselines.arithmetic.terms import Baseline
 from settlements.engine.batch import Batch, Enrolled
+from settlements.engine.coverage import Coverage
 from settlements.engine.inputs import MOST_NAMED, Inputs
 from settlements.engine.payments import PAYMENTS
 from settlements.engine.readings import Pinned, Readings
@@ -23,11 +24,18 @@ PARAMETERS = (
 )
 
 
-def work_out(batch: Batch, settlement: Settlement, pinned: Pinned | None = None) -> Result:
+def work_out(
+    batch: Batch, settlement: Settlement, pinned: Pinned | None = None, coverage: Coverage | None = None
+) -> Result:
+    """`pinned` readings stand in for today's, and `coverage` leaves out the events that were added after it."""
     enrolled = batch.enrolled_on(settlement.registration_id, settlement.date)
     called = batch.timetables[settlement.registration_id].settled(settlement.date, settlement.type)
     taken = _taken_by_emergency(batch, settlement, enrolled)
-    intervals = {hour: called[hour] for hour in sorted(called) if hour not in taken}
+    intervals = _paid_intervals(called, taken)
+    if coverage:
+        batch = batch.within(settlement, coverage)
+        covered = {hour: numbers & coverage.intervals.get(hour, frozenset()) for hour, numbers in intervals.items()}
+        intervals = {hour: numbers for hour, numbers in covered.items() if numbers}
     if finding := _why_nothing_is_earned(batch, settlement, enrolled, intervals):
         return Result(findings=[finding])
     terms = batch.terms[enrolled[0].version_id]
@@ -36,6 +44,19 @@ def work_out(batch: Batch, settlement: Settlement, pinned: Pinned | None = None)
     if taken_hours := sorted(taken & called.keys()):
         working.trace["taken_hours"] = [hour.isoformat() for hour in taken_hours]
     return Result(working.figures(intervals), working.findings, submit_by_date)
+
+
+def current_coverage(batch: Batch, settlement: Settlement) -> Coverage:
+    """What `work_out` covers when nothing is left out."""
+    pk, day = settlement.registration_id, settlement.date
+    taken = _taken_by_emergency(batch, settlement, batch.enrolled_on(pk, day))
+    intervals = _paid_intervals(batch.timetables[pk].settled(day, settlement.type), taken)
+    awarded = (hour for hour in intervals if settlement.type == ECONOMIC and (pk, hour) in batch.awards)
+    return Coverage(intervals, frozenset(awarded), frozenset(batch.timetables[pk].event_hours(day)))
+
+
+def _paid_intervals(called: Intervals, taken: set[datetime]) -> Intervals:
+    return {hour: called[hour] for hour in sorted(called) if hour not in taken}
 
 
 def _taken_by_emergency(batch: Batch, settlement: Settlement, enrolled: list[Enrolled]) -> set[datetime]:

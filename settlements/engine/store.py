@@ -20,6 +20,7 @@ _FIELDS = [field.attname for field in Calculation._meta.concrete_fields]
 CHANGING = (
     *("status", "revision", "latest_id", "submitted_id", "confirmed_id", "findings"),
     *("round", "opens_at", "out_of_date", "submit_by_date", "admitted_late"),
+    *("denied_id", "upheld_digests", "denial_dismissed"),
 )
 _changing_of = attrgetter("id", *CHANGING)
 

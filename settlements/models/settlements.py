@@ -60,6 +60,25 @@ class Settlement(models.Model):
         related_name="+",
         help_text="The calculation that bills use. It stays in force while a correction is reviewed.",
     )
+    denied = models.ForeignKey(
+        "Calculation",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        db_index=False,
+        help_text="What was last denied, until something is confirmed.",
+    )
+    upheld_digests = ArrayField(
+        models.CharField(max_length=32),
+        default=list,
+        db_default=[],
+        blank=True,
+        help_text="Of the figures whose denial PJM has upheld. They cannot go to review again.",
+    )
+    denial_dismissed = models.BooleanField(
+        default=False, db_default=False, help_text="The provider has cleared the denial from its Today page."
+    )
     findings = models.JSONField(default=list, blank=True, help_text="Why today's inputs give no figures.")
     round = models.PositiveIntegerField(default=0, help_text="How many times it has gone to review.")
     opens_at = models.DateTimeField(help_text="When the day's first event of this type ends.")
@@ -91,8 +110,12 @@ class Settlement(models.Model):
 
     @property
     def is_correction(self) -> bool:
-        """Whether changed readings are in question, while the confirmed figures stay in force."""
+        """Whether changed readings or an added event are in question, while the confirmed figures stay in force."""
         return self.confirmed_id is not None and self.status != self.Status.CONFIRMED
+
+    def is_upheld(self, calculation: "Calculation | None") -> bool:
+        """Whether PJM has upheld a denial of these very figures."""
+        return calculation is not None and calculation.digest in self.upheld_digests
 
     @property
     def standing(self) -> str:

@@ -148,13 +148,18 @@ def save_outcomes(actor: Actor, bids: Sequence[Bid], now: datetime) -> None:
 def _tell_providers(moved: Sequence[Key], now: datetime) -> None:
     providers = dict(Registration.objects.filter(pk__in={pk for pk, _ in moved}).values_list("pk", "provider"))
     counts = Counter((providers[pk], operating_day(at)) for pk, at in moved)
-    notices.send_all(
+    warning = "An award obliges: a shortfall is bought back at the real-time price."
+    each = (
         notices.notice(
             provider_id,
-            f"Day-ahead awards for {day}: {counted(count, 'hour')} new or changed. "
-            "An award obliges: a shortfall is bought back at the real-time price.",
+            f"Day-ahead awards for {day}: {counted(count, 'hour')} new or changed. {warning}",
             reverse("settlements:awards", query={"day_after": day, "day_before": day}),
             now,
         )
         for (provider_id, day), count in counts.items()
+    )
+    notices.send_grouped(
+        each,
+        lambda days: f"Day-ahead awards for {days:,} days are new or changed. {warning}",
+        reverse("settlements:awards"),
     )

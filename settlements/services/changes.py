@@ -10,10 +10,11 @@ from datetime import date, datetime
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
-from prdportal.accounts.actors import Actor
+from prdportal.accounts import audit
+from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.celery import nudge
 from prdportal.market.clock import DAY, operating_day
-from prdportal.market.models import Parameter
+from prdportal.market.models import Parameter, Zone
 from prdportal.wording import counted, dollars
 from registrations.lookups import among
 from registrations.models import Enrolment, Version
@@ -62,6 +63,18 @@ def after_parameter_change(actor: Actor, parameter: Parameter, now: datetime) ->
     return after_input_change(actor, reached, now)
 
 
+def after_zone_pnode_change(actor: Actor, zone: Zone, now: datetime) -> list[str]:
+    return after_input_change(actor, Settlement.objects.filter(registration__zone=zone), now)
+
+
+@transaction.atomic
+def recompute(actor: Actor, settlements: QuerySet[Settlement], *, now: datetime) -> list[str]:
+    """Work these out again because PJM staff ask, whether or not an input is known to have changed."""
+    actor.require_pjm()
+    audit.record_alike(actor, settlements, "Asked for it to be recomputed", now)
+    return mark_out_of_date(actor, settlements, now)
+
+
 def reached_by(registration_ids: Collection[int], first_date: date | None = None) -> QuerySet[Settlement]:
     """The settlements of these registrations, and of others with the same locations, whose event days they share."""
     confirmed = Enrolment.objects.filter(confirmed=True)
@@ -88,7 +101,8 @@ def mark_out_of_date(actor: Actor, settlements: QuerySet[Settlement], now: datet
         nudge("settlements.tasks.recompute_settlements")
         count = selectors.settlements(actor).filter(pk__in=ids).count()
         return [f"{counted(count, 'settlement')} may move, and will be recomputed in the background."] if count else []
-    moves = refresh(ready, now=now)
+    # Every party reads the audit trail, and may not learn which other member's file moved a settlement.
+    moves = refresh(ready, now=now, actor=actor if actor.is_pjm else SYSTEM)
     visible = set(selectors.settlements_in_full(actor).filter(pk__in=ids).values_list("pk", flat=True))
     notes = [_describe(move) for move in moves if move.settlement.pk in visible]
     more = [f"And {counted(len(notes) - MOST_NAMED, 'more settlement')}."] if notes[MOST_NAMED:] else []

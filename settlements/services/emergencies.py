@@ -1,15 +1,18 @@
 """Calling an emergency, and moving its end."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from copy import copy
 from datetime import UTC, datetime, timedelta
 
 from django.db import transaction
+from django.db.models import Q
 from django.db.models.functions import Coalesce
 
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.errors import Refusal, refuse_any, require_revision
 from prdportal.market.clock import HOUR, INTERVAL, describe_moment, floor_hour, operating_day, steps
+from prdportal.market.parameters import ParameterBook
 from prdportal.market.selectors import parameter_book
 from registrations.models import Registration
 from settlements.models import Event
@@ -40,11 +43,14 @@ def call_emergency(
 def extend_emergency(
     actor: Actor, event: Event, *, end_at: datetime, now: datetime, revision: int | None = None
 ) -> Event:
-    """The providers acknowledge the new end afresh."""
+    """The providers acknowledge the new end afresh. Registrations that come into force by then join it."""
     event = _changeable(actor, event, end_at, revision)
     if end_at.astimezone(UTC) <= event.end_at:
         raise Refusal(f"It already runs to {describe_moment(event.end_at)}. Give a later time.", "end_at")
     event.participations.update(acknowledged_at=None, acknowledged_by=None)
+    longer = copy(event)
+    longer.end_at = end_at.astimezone(UTC)
+    events.add_parts({longer: events.newcomers(longer, Q())}, now)
     return _move_end(actor, event, end_at, "Extended", "Extended, so please acknowledge again", now)
 
 
@@ -74,20 +80,31 @@ def _called(event: Event) -> list[int]:
 
 
 def _shortest(event: Event, called: Collection[int]) -> timedelta:
-    """The longest minimum of the areas called."""
-    book, day = parameter_book(), operating_day(event.start_at)
-    areas = Registration.objects.filter(pk__in=called).values_list(Coalesce("current__sub_zone", "zone")).distinct()
-    return timedelta(minutes=max(book.value("emergency_min_minutes", area, day) for (area,) in areas))
+    return shortest_emergency(parameter_book(), set(areas_of(called).values()), event.start_at)
+
+
+def areas_of(registration_ids: Collection[int]) -> dict[int, str]:
+    registrations = Registration.objects.filter(pk__in=registration_ids)
+    return dict(registrations.values_list("pk", Coalesce("current__sub_zone", "zone")))
+
+
+def shortest_emergency(book: ParameterBook, areas: Iterable[str], start_at: datetime) -> timedelta:
+    """The longest minimum of these areas."""
+    return timedelta(minutes=max(book.value("emergency_min_minutes", area, operating_day(start_at)) for area in areas))
+
+
+def why_too_short(start_at: datetime, end_at: datetime, shortest: timedelta) -> str:
+    if end_at.astimezone(UTC) >= (earliest := start_at.astimezone(UTC) + shortest):
+        return ""
+    return (
+        f"An emergency lasts at least {shortest // timedelta(minutes=1)} minutes, "
+        f"so this one cannot end before {describe_moment(earliest)}."
+    )
 
 
 def _require_minimum(event: Event, called: Collection[int], end_at: datetime) -> None:
-    shortest = _shortest(event, called)
-    if end_at - event.start_at < shortest:
-        raise Refusal(
-            f"An emergency lasts at least {shortest // timedelta(minutes=1)} minutes, "
-            f"so this one cannot end before {describe_moment(event.start_at + shortest)}.",
-            "end_at",
-        )
+    if why := why_too_short(event.start_at, end_at, _shortest(event, called)):
+        raise Refusal(why, "end_at")
 
 
 def _changeable(actor: Actor, event: Event, end_at: datetime, revision: int | None) -> Event:

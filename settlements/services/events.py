@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from django.db import transaction
 from django.db.backends.postgresql.psycopg_any import DateRange
-from django.db.models import F, Q
+from django.db.models import F, Q, QuerySet
+from django.urls import reverse
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
@@ -103,7 +104,15 @@ def _how_announced(event: Event, now: datetime) -> str:
 
 
 def call(calls: Mapping[Event, Mapping[int, bool]], now: datetime, *, as_history: bool = False) -> None:
-    """Add registrations to saved events, each with whether it is settled. The caller marks what that reaches."""
+    """Add registrations to saved events, and tell their providers. The caller marks what that reaches."""
+    parts = add_parts(calls, now, as_history=as_history)
+    if not as_history:
+        tell_providers([part for part in parts if part.event.needs_acknowledging], "Please acknowledge", now)
+        tell_providers([part for part in parts if part.event.type == Type.ALM], "Recorded", now)
+
+
+def add_parts(calls: Mapping[Event, Mapping[int, bool]], now: datetime, *, as_history: bool = False) -> list[Part]:
+    """`calls` gives each event's new registrations, and whether each is settled."""
     parts = [Part(event, pk, settled) for event, called in calls.items() for pk, settled in called.items()]
     answers = {event.pk: None if event.needs_acknowledging and not as_history else now.isoformat() for event in calls}
     copy_rows(
@@ -112,9 +121,7 @@ def call(calls: Mapping[Event, Mapping[int, bool]], now: datetime, *, as_history
         ((event.pk, pk, settled, answers[event.pk]) for event, pk, settled in parts),
     )
     open_parts(parts)
-    if not as_history:
-        tell_providers([part for part in parts if part.event.needs_acknowledging], "Please acknowledge", now)
-        tell_providers([part for part in parts if part.event.type == Type.ALM], "Recorded", now)
+    return parts
 
 
 def open_parts(parts: Iterable[Part | Participation]) -> None:
@@ -161,19 +168,25 @@ def cancel_event(actor: Actor, event: Event, *, reason: str, now: datetime, revi
     Event.objects.filter(pk=event.pk).update(cancelled_at=now, revision=F("revision") + 1)
     parts = list(event.participations.all())
     if actor.is_pjm:
-        tell_providers(parts, "Cancelled", now)
+        tell_providers(parts, "Cancelled", now, reason=reason.strip())
     else:
-        notices.send(operator().pk, f"Cancelled by {actor.organization}: {event}.", event.get_absolute_url(), now)
+        text = f"Cancelled by {actor.organization}: {event}. {reason.strip()}"
+        notices.send(operator().pk, text, event.get_absolute_url(), now)
     mark_out_of_date(actor, reached_by({part.registration_id for part in parts}, operating_day(event.start_at)), now)
 
 
 def after_enrolment_change(registration_ids: Collection[int], now: datetime) -> None:
-    """A registration that comes into force joins the events already called for its zone."""
-    for event in Event.objects.filter(cancelled_at=None, start_at__gt=now).exclude(zones=None).distinct():
-        joining = _in_force(event, _in_zones(event.zones.values_list("pk")) & Q(registration__in=registration_ids))
-        joining -= set(locked_event(event).participations.values_list("registration", flat=True))
-        call({event: dict.fromkeys(joining, True)}, now)
+    """A registration that comes into force joins the events of its zone that have not ended."""
+    unended = Event.objects.filter(cancelled_at=None, end_at__gt=now).exclude(zones=None).distinct().order_by("pk")
+    if events := [locked_event(event) for event in unended]:
+        call({event: newcomers(event, Q(registration__in=registration_ids)) for event in events}, now)
     mark_out_of_date(SYSTEM, reached_by(registration_ids), now)
+
+
+def newcomers(event: Event, among: Q) -> dict[int, bool]:
+    """The registrations that are in force in a locked event's zones and not yet in it, as `call` takes them."""
+    in_force = _in_force(event, _in_zones(event.zones.values_list("pk")) & among)
+    return dict.fromkeys(in_force - set(event.participations.values_list("registration", flat=True)), True)
 
 
 def locked_event(event: Event) -> Event:
@@ -195,14 +208,18 @@ def _eligible(event: Event) -> tuple[Q, str]:
     return Q(), f"{' or '.join(Program(name).label for name in PROGRAMS[event.type])} registration"
 
 
+def callable_enrolments(event: Event) -> QuerySet[Enrolment]:
+    """Those that an event of this sort may call, on their own days."""
+    return Enrolment.objects.filter(_eligible(event)[0], confirmed=True, program__in=PROGRAMS[event.type])
+
+
+def why_not_called(event: Event, registration_id: int) -> str:
+    return f"{registration_id} is not an {_eligible(event)[1]} in force on {operating_day(event.start_at)}."
+
+
 def _in_force(event: Event, among: Q) -> set[int]:
     days = days_touched(event.start_at, event.end_at)
-    enrolments = Enrolment.objects.filter(
-        among & _eligible(event)[0],
-        confirmed=True,
-        program__in=PROGRAMS[event.type],
-        dates__overlap=DateRange(days[0], days[-1], "[]"),
-    )
+    enrolments = callable_enrolments(event).filter(among, dates__overlap=DateRange(days[0], days[-1], "[]"))
     return set(enrolments.values_list("registration", flat=True).distinct())
 
 
@@ -214,10 +231,7 @@ def whom_to_call(event: Event, zones: Collection[str], registration_ids: Collect
     confirm_by_silence(event.created_at)
     day, kind = operating_day(event.start_at), _eligible(event)[1]
     called = _in_force(event, _in_zones(zones) | Q(registration__in=registration_ids))
-    refuse_any(
-        Problem(f"{pk} is not an {kind} in force on {day}.", "registration_ids")
-        for pk in sorted(set(registration_ids) - called)
-    )
+    refuse_any(Problem(why_not_called(event, pk), "registration_ids") for pk in sorted(set(registration_ids) - called))
     if not called:
         raise Refusal(f"No {kind} is in force in {', '.join(zones)} on {day}.", "zones")
     same = Participation.objects.filter(
@@ -228,19 +242,16 @@ def whom_to_call(event: Event, zones: Collection[str], registration_ids: Collect
     return called
 
 
-def tell_providers(parts: Sequence[Part | Participation], news: str, now: datetime) -> None:
+def tell_providers(parts: Sequence[Part | Participation], news: str, now: datetime, *, reason: str = "") -> None:
+    """One notice to each provider, however many of the events it has a part in."""
     registrations = Registration.objects.filter(pk__in={part.registration_id for part in parts})
     providers = dict(registrations.values_list("pk", "provider"))
     counts: dict[Event, Counter[int]] = defaultdict(Counter)
     for part in parts:
         counts[part.event][providers[part.registration_id]] += 1
-    notices.send_all(
-        notices.notice(
-            provider_id,
-            f"{news}: {event} to {describe_moment(event.end_at)}, for {counted(count, 'registration')} of yours.",
-            event.get_absolute_url(),
-            now,
-        )
-        for event, by_provider in counts.items()
-        for provider_id, count in by_provider.items()
-    )
+    each = []
+    for event, by_provider in counts.items():
+        for provider_id, count in by_provider.items():
+            text = f"{news}: {event} to {describe_moment(event.end_at)}, for {counted(count, 'registration')} of yours."
+            each.append(notices.notice(provider_id, f"{text} {reason}".strip(), event.get_absolute_url(), now))
+    notices.send_grouped(each, lambda count: f"{news}: {counted(count, 'event')}.", reverse("settlements:events"))

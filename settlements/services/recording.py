@@ -14,12 +14,23 @@ from prdportal.errors import Problem, refuse_any
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import operating_day
+from prdportal.market.selectors import parameter_book
 from registrations.lookups import among
 from registrations.models import Enrolment, Program
 from registrations.services.locking import confirm_by_silence
+from settlements.arithmetic.timetable import days_touched
 from settlements.models import Event, Participation
+from settlements.services import emergencies
 from settlements.services.changes import mark_out_of_date, reached_by
-from settlements.services.events import PROGRAMS, call, open_parts, time_problems
+from settlements.services.events import (
+    PROGRAMS,
+    call,
+    callable_enrolments,
+    open_parts,
+    tell_providers,
+    time_problems,
+    why_not_called,
+)
 
 Times = tuple[str, datetime, datetime]
 
@@ -43,7 +54,6 @@ def record_events(actor: Actor, rows: Sequence[EventRow], *, now: datetime, uplo
     """Rows with the same type and times make one event. A row that is stored already may change only `settled`."""
     actor.require_pjm()
     confirm_by_silence(now)
-    refuse_any(_problems(rows))
     if not rows:
         return Outcome()
     wanted = {(row.times, row.registration_id): row for row in rows}
@@ -53,10 +63,16 @@ def record_events(actor: Actor, rows: Sequence[EventRow], *, now: datetime, uplo
         for part in stored.select_related("event")
         if (key := ((part.event.type, part.event.start_at, part.event.end_at), part.registration_id)) in wanted
     ]
-    changed = [part for part, row in known if part.settled != row.settled]
-    _flip_settled(actor, changed, now)
     old = {row for _, row in known}
     new = [row for row in wanted.values() if row not in old]
+    problems = list(_problems(rows))
+    if not actor.is_system:
+        # A market folder is history, which today's rules for calling an event do not bind.
+        faulty = {(problem.row, problem.file) for problem in problems}
+        problems += _calling_problems([row for row in new if (row.row, row.file) not in faulty])
+    refuse_any(problems)
+    changed = [part for part, row in known if part.settled != row.settled]
+    _flip_settled(actor, changed, now)
     _add(actor, new, upload, now)
     outcome = Outcome(len(new), len(changed), len(known) - len(changed))
     reached = reached_by(
@@ -100,6 +116,28 @@ def _flip_settled(actor: Actor, parts: Sequence[Participation], now: datetime) -
         )
         for part in parts
     )
+    if not actor.is_system:
+        tell_providers([part for part in parts if part.settled], "Will be settled", now)
+        tell_providers([part for part in parts if not part.settled], "Will not be settled", now)
+
+
+def _calling_problems(rows: Sequence[EventRow]) -> Iterator[Problem]:
+    """What the forms for calling an event would refuse."""
+    ids, spans = {row.registration_id for row in rows}, defaultdict(list)
+    for event_type in {row.type for row in rows}:
+        enrolled = callable_enrolments(Event(type=event_type)).filter(among("registration", ids))
+        for pk, dates in enrolled.values_list("registration", "dates").distinct():
+            spans[event_type, pk].append(dates)
+    book, areas = parameter_book(), emergencies.areas_of(ids)
+    for row in rows:
+        pk, days = row.registration_id, days_touched(row.start_at, row.end_at)
+        if not any(day in dates for day in days for dates in spans[row.type, pk]):
+            why = why_not_called(Event(type=row.type, start_at=row.start_at), pk)
+            yield Problem(why, "registration_id", row.row, row.file)
+        if row.type == Event.Type.EMERGENCY:
+            shortest = emergencies.shortest_emergency(book, [areas[pk]], row.start_at)
+            if why := emergencies.why_too_short(row.start_at, row.end_at, shortest):
+                yield Problem(why, "end", row.row, row.file)
 
 
 def _problems(rows: Sequence[EventRow]) -> Iterator[Problem]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Q, QuerySet
 
-from prdportal.accounts.actors import SYSTEM
+from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.celery import nudge
 from prdportal.imports import locks
 from prdportal.market.clock import month_of
@@ -18,7 +18,8 @@ from prdportal.wording import dollars
 from registrations.reviews.models import Review
 from registrations.reviews.services import accept_overdue, cancel_reviews
 from settlements.engine.batch import Batch
-from settlements.engine.compute import work_out
+from settlements.engine.compute import current_coverage, work_out
+from settlements.engine.coverage import stored_coverage
 from settlements.engine.readings import pinned_readings
 from settlements.engine.results import Figures, Result
 from settlements.engine.store import NewCalculations
@@ -92,16 +93,16 @@ def _refresh_each(batch: list[int], now: datetime) -> None:
                 waiting += [ids[: len(ids) // 2], ids[len(ids) // 2 :]]
 
 
-def refresh(settlements: QuerySet[Settlement], *, now: datetime) -> list[Move]:
-    """Recompute those of them that are out of date."""
-    return [move for ids in batches(settlements.filter(out_of_date=True)) for move in _refresh_batch(ids, now)]
+def refresh(settlements: QuerySet[Settlement], *, now: datetime, actor: Actor = SYSTEM) -> list[Move]:
+    """Recompute those of them that are out of date. What moves is logged under the actor's name."""
+    return [move for ids in batches(settlements.filter(out_of_date=True)) for move in _refresh_batch(ids, now, actor)]
 
 
 @transaction.atomic
-def _refresh_batch(ids: Collection[int], now: datetime) -> list[Move]:
+def _refresh_batch(ids: Collection[int], now: datetime, actor: Actor = SYSTEM) -> list[Move]:
     accept_overdue(REVIEW_KIND, ids, now=now)
     settlements = [settlement for settlement in locked(ids) if settlement.out_of_date]
-    return _Refresh(settlements, now).run() if settlements else []
+    return _Refresh(actor, settlements, now).run() if settlements else []
 
 
 def take_result(settlement: Settlement, result: Result, new: NewCalculations) -> None:
@@ -122,15 +123,16 @@ def unsubmitted_status(result: Result) -> str:
 
 
 class _Refresh:
-    def __init__(self, settlements: Sequence[Settlement], now: datetime) -> None:
+    def __init__(self, actor: Actor, settlements: Sequence[Settlement], now: datetime) -> None:
         self.settlements, self.now = settlements, now
         self.batch = Batch(settlements)
-        self.pinned = pinned_readings(
-            [settlement.confirmed for settlement in settlements if settlement.confirmed],
-            {settlement.pk: settlement.date for settlement in settlements},
-        )
+        days = {settlement.pk: settlement.date for settlement in settlements}
+        confirmed = [one.confirmed for one in settlements if one.confirmed]
+        corrections = [one.submitted for one in settlements if one.submitted and one.is_correction]
+        self.pinned = pinned_readings(confirmed, days)
+        self.coverage = stored_coverage([*confirmed, *corrections], days)
         self.new = NewCalculations(len(settlements) + len(self.pinned), now)
-        self.log = Log(SYSTEM, now)
+        self.log = Log(actor, now)
         self.to_review: list[Settlement] = []
         self.no_longer_in_review: list[int] = []
 
@@ -151,15 +153,20 @@ class _Refresh:
         if settlement.status == Status.UPCOMING and self._stays_unseen(settlement):
             return
         result = work_out(self.batch, settlement)
+        had_figures, is_superseded = settlement.latest_id is not None, False
         if settlement.confirmed and not result.is_void:
-            self._reprice(settlement, settlement.confirmed)
+            is_superseded = self._reprice(settlement, settlement.confirmed).is_void
         take_result(settlement, result, self.new)
         if settlement.status in UNSUBMITTED:
             self._move_unsubmitted(settlement, unsubmitted_status(result))
         elif result.is_void:
             self._void(settlement, result.findings[0].message)
+        elif is_superseded:
+            self._start_over(settlement)
         elif settlement.confirmed and result.figures:
             self._weigh_correction(settlement, result.figures)
+        elif settlement.confirmed and had_figures:
+            self.log.tell(settlement, "The confirmed figures stand, but a change to them is waiting for data")
 
     def _stays_unseen(self, settlement: Settlement) -> bool:
         """Its event may have been extended, put off or cancelled since the row was made."""
@@ -179,35 +186,65 @@ class _Refresh:
                 self.log.tell(settlement, settlement.standing)
 
     def _void(self, settlement: Settlement, reason: str) -> None:
-        settlement.status, settlement.confirmed = Status.VOID, None
+        settlement.status, settlement.confirmed, settlement.denied = Status.VOID, None, None
         self.no_longer_in_review.append(settlement.pk)
         self.log.record(settlement, "Nothing is left to settle", reason=reason)
-        self.log.tell(settlement, "Nothing is left to settle")
+        self.log.tell_all(settlement, "Nothing is left to settle")
 
-    def _reprice(self, settlement: Settlement, confirmed: Calculation) -> None:
-        """PJM's own inputs apply at once, to the readings that were confirmed."""
-        figures = work_out(self.batch, settlement, self.pinned[confirmed.pk]).figures
-        if figures and figures.digest != confirmed.digest:
+    def _start_over(self, settlement: Settlement) -> None:
+        """Every event that was confirmed is gone, and nobody has accepted those that remain."""
+        settlement.confirmed = settlement.denied = None
+        news = "No longer confirmed, since only an event that was added later is left"
+        self.log.record(settlement, news)
+        self.log.tell_all(settlement, news)
+        if settlement.latest_id:
+            self.to_review.append(settlement)
+        else:
+            settlement.status = Status.WAITING
+            self.no_longer_in_review.append(settlement.pk)
+
+    def _reprice(self, settlement: Settlement, confirmed: Calculation) -> Result:
+        """PJM's own inputs apply at once, to the readings and events that were confirmed."""
+        result = work_out(self.batch, settlement, self.pinned[confirmed.pk], self.coverage[confirmed.pk])
+        if (figures := result.figures) and figures.digest != confirmed.digest:
             settlement.confirmed = self.new.find_or_add(settlement, figures, ())
             changes = {"credit": (dollars(confirmed.credit), dollars(figures.credit))}
             self.log.record(settlement, "Confirmed figures follow a change in PJM's inputs", changes=changes)
-            self.log.tell(settlement, "Recomputed after a change in PJM's inputs")
+            self.log.tell_all(settlement, "Recomputed after a change in PJM's inputs")
+        return result
 
     def _weigh_correction(self, settlement: Settlement, figures: Figures) -> None:
-        """Whatever still differs from the confirmed figures comes from changed readings, which are reviewed."""
+        """Whatever still differs from the confirmed figures comes from readings or events, which are reviewed."""
         assert settlement.confirmed
         if settlement.latest_id == settlement.confirmed_id:
             if settlement.is_correction:
-                settlement.status = Status.CONFIRMED
+                settlement.status, settlement.denied = Status.CONFIRMED, None
                 self.no_longer_in_review.append(settlement.pk)
-                self.log.record(settlement, "Correction dropped: the readings give the confirmed figures again")
+                self.log.record(settlement, "Correction dropped: today's inputs give the confirmed figures again")
+                self.log.tell_all(settlement, "Correction dropped, so the confirmed figures stand")
+        elif self._was_asked(settlement, figures):
             return
-        already_asked = settlement.submitted and settlement.submitted.load_digest == figures.load_digest
-        if not (settlement.is_correction and already_asked):
+        elif settlement.is_upheld(settlement.latest):
+            if settlement.status in (Status.PENDING, Status.DISPUTED):
+                self.log.tell_reviewers(settlement, "Correction dropped, so the confirmed figures stand")
+            settlement.status = Status.DENIED
+            settlement.submitted = settlement.denied = settlement.latest
+            self.no_longer_in_review.append(settlement.pk)
+            news = "Not sent to review, since PJM has upheld the denial of these figures"
+            self.log.record(settlement, news)
+            self.log.tell(settlement, news)
+        else:
             self.to_review.append(settlement)
             changes = {"credit": (dollars(settlement.confirmed.credit), dollars(figures.credit))}
-            self.log.record(settlement, "Changed readings sent to review", changes=changes)
-            self.log.tell(settlement, "Changed readings sent to review")
+            self.log.record(settlement, "Correction sent to review", changes=changes)
+            self.log.tell(settlement, "Correction sent to review")
+
+    def _was_asked(self, settlement: Settlement, figures: Figures) -> bool:
+        """Whether the correction that reviewers were last sent has these loads and these events."""
+        if not (settlement.is_correction and (submitted := settlement.submitted)):
+            return False
+        has_same_events = self.coverage[submitted.pk].pays_as(current_coverage(self.batch, settlement))
+        return has_same_events and submitted.load_digest == figures.load_digest
 
 
 def _state(settlement: Settlement) -> tuple[object, ...]:

@@ -1,7 +1,7 @@
 """Steps that several changes share. Each takes locked settlements, and `Log.write` stores what was done."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -34,29 +34,50 @@ def locked(ids: Collection[int], *, with_registrations: bool = True) -> list[Set
 
 
 class Log:
-    """Gathers a batch's audit entries, and one notice to each provider for each kind of news."""
+    """Gathers a batch's audit entries, and one notice to each organization for each kind of news."""
 
     def __init__(self, actor: Actor, now: datetime) -> None:
         self.actor, self.now = actor, now
         self._entries: list[AuditEntry] = []
-        self._news: dict[tuple[int, str], list[Settlement]] = defaultdict(list)
+        self._news: dict[str, list[tuple[int, Settlement]]] = defaultdict(list)
+        self._for_reviewers: list[tuple[Settlement, str, Collection[int]]] = []
 
     def record(self, settlement: Settlement, action: str, *, at: datetime | None = None, **details: Any) -> None:
         self._entries.append(audit.entry(self.actor, settlement, action, at or self.now, **details))
 
-    def tell(self, settlement: Settlement, news: str) -> None:
-        self._news[settlement.registration.provider_id, news].append(settlement)
+    def tell(self, settlement: Settlement, news: str, organization_id: int | None = None) -> None:
+        """Tell the provider, or else this organization."""
+        self._news[news].append((organization_id or settlement.registration.provider_id, settlement))
+
+    def tell_reviewers(self, settlement: Settlement, news: str, *, but: Collection[int] = ()) -> None:
+        """Tell the EDC and each LSE of that day, who can see a settlement only once it has been submitted."""
+        self._for_reviewers.append((settlement, news, but))
+
+    def tell_all(self, settlement: Settlement, news: str) -> None:
+        self.tell(settlement, news)
+        self.tell_reviewers(settlement, news)
 
     def write(self, settlements: Collection[Settlement]) -> None:
         save_settlements(settlements)
         audit.record_all(self._entries)
-        notices.send_all(
-            notices.notice(provider_id, f"{news}: {theirs[0]}.", theirs[0].get_absolute_url(), self.now)
-            if len(theirs) == 1
-            else notices.notice(
-                provider_id, f"{news}: {counted(len(theirs), 'settlement')}.", reverse("settlements:list"), self.now
-            )
-            for (provider_id, news), theirs in self._news.items()
+        self._find_reviewers()
+        for news, hearers in self._news.items():
+            self._send(news, hearers)
+
+    def _find_reviewers(self) -> None:
+        lses = defaultdict(set)
+        for pk, lse_id, _ in _suppliers({settlement.pk for settlement, _, _ in self._for_reviewers}):
+            lses[pk].add(lse_id)
+        for settlement, news, but in self._for_reviewers:
+            registration = settlement.registration
+            for reviewer_id in {registration.edc_id, *lses[settlement.pk]} - {registration.provider_id, *but}:
+                self.tell(settlement, news, reviewer_id)
+
+    def _send(self, news: str, hearers: Sequence[tuple[int, Settlement]]) -> None:
+        notices.send_grouped(
+            (notices.notice(pk, f"{news}: {one}.", one.get_absolute_url(), self.now) for pk, one in hearers),
+            lambda count: f"{news}: {counted(count, 'settlement')}.",
+            reverse("settlements:list"),
         )
 
 
@@ -68,6 +89,7 @@ def send_to_review(settlements: Sequence[Settlement], log: Log) -> None:
     for settlement in settlements:
         settlement.submitted, settlement.status = settlement.latest, Status.PENDING
         settlement.round += 1
+        settlement.denial_dismissed = False
     asked = {review.subject_id for review in open_reviews(REVIEW_KIND, _asks(settlements), now=log.now)}
     for settlement in settlements:
         if settlement.pk not in asked:
@@ -83,12 +105,14 @@ def follow_suppliers(registration_ids: Collection[int], now: datetime) -> None:
         change_reviewers(REVIEW_KIND, list(_asks(still_pending)), now=now)
 
 
-def confirm(settlement: Settlement, log: Log, action: str, at: datetime | None = None) -> None:
+def confirm(
+    settlement: Settlement, log: Log, action: str, at: datetime | None = None, news: str = "Confirmed for the next bill"
+) -> None:
     """What is confirmed is what was submitted. Whatever has changed since then is a correction to it."""
-    settlement.confirmed, settlement.status = settlement.submitted, Status.CONFIRMED
+    settlement.confirmed, settlement.denied, settlement.status = settlement.submitted, None, Status.CONFIRMED
     settlement.out_of_date |= settlement.latest_id != settlement.submitted_id
     log.record(settlement, action, at=at)
-    log.tell(settlement, "Confirmed for the next bill")
+    log.tell_all(settlement, news)
 
 
 def ask(settlement: Settlement, reviewer_id: int, role: str, topic: str, **options: Any) -> Ask:
@@ -96,13 +120,18 @@ def ask(settlement: Settlement, reviewer_id: int, role: str, topic: str, **optio
     return Ask(settlement.pk, settlement.round, provider_id, reviewer_id, role, topic, str(settlement), **options)
 
 
-def _asks(settlements: Sequence[Settlement]) -> Iterator[Ask]:
-    by_id = {settlement.pk: settlement for settlement in settlements}
+def _suppliers(ids: Collection[int]) -> Iterable[tuple[int, int, str | None]]:
+    """Each settlement's ID, with each LSE that served one of its locations that day, and its sub-zone."""
     served = Settlement.objects.filter(
-        pk__in=by_id, registration__enrolments__confirmed=True, registration__enrolments__dates__contains=F("date")
+        pk__in=ids, registration__enrolments__confirmed=True, registration__enrolments__dates__contains=F("date")
     )
     columns = ("pk", "registration__enrolments__lse", "registration__enrolments__version__sub_zone")
-    for pk, lse_id, sub_zone in served.values_list(*columns).distinct():
+    return served.values_list(*columns).distinct()
+
+
+def _asks(settlements: Sequence[Settlement]) -> Iterator[Ask]:
+    by_id = {settlement.pk: settlement for settlement in settlements}
+    for pk, lse_id, sub_zone in _suppliers(by_id):
         settlement = by_id[pk]
         topic = "Corrected settlement" if settlement.confirmed_id else "Settlement"
         zone = sub_zone or settlement.registration.zone_id

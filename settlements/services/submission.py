@@ -6,7 +6,7 @@ from datetime import datetime
 
 from django.db import transaction
 
-from prdportal.accounts.actors import Actor
+from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.selectors import operator
 from prdportal.errors import Problem, Refusal, Stale, refuse_any, require_revision
 from prdportal.market.clock import operating_day
@@ -38,22 +38,32 @@ def why_not_submit(settlement: Settlement, now: datetime) -> str:
         return " ".join(["It cannot settle yet.", *(finding["message"] for finding in settlement.findings)])
     if is_late(settlement, now):
         return f"The last day to submit was {settlement.submit_by_date}. Ask PJM to admit it late."
+    if settlement.upheld_digests and settlement.is_upheld(settlement.latest):
+        return "PJM has upheld the denial of these very figures. Correct them before you resubmit."
     return ""
 
 
 def why_not_withdraw(settlement: Settlement) -> str:
     if settlement.status not in (Status.PENDING, Status.DISPUTED):
         return f"Its status is '{settlement.standing}', and only one in review can be withdrawn."
-    if settlement.is_correction:
-        return "A correction follows the readings. To take it back, upload the earlier readings again."
+    if settlement.is_correction and settlement.status == Status.PENDING:
+        return (
+            "A correction follows the readings and events. To take it back, upload the earlier readings again, "
+            "or ask PJM to cancel the event that was added."
+        )
     return ""
 
 
 def why_not_dispute(settlement: Settlement) -> str:
     if settlement.status != Status.DENIED:
         return f"Its status is '{settlement.standing}', and only a denial can be disputed."
-    last_round = Review.objects.filter(kind=REVIEW_KIND, subject_id=settlement.pk, round=settlement.round)
-    return "PJM has upheld this denial. Correct it and resubmit." if last_round.filter(role=PJM_ROLE).exists() else ""
+    return "PJM has upheld this denial. Correct it and resubmit." if settlement.is_upheld(settlement.submitted) else ""
+
+
+def why_not_dismiss(settlement: Settlement) -> str:
+    if settlement.status != Status.DENIED:
+        return f"Its status is '{settlement.standing}', and only a denial can be cleared from Today."
+    return "It has been cleared from Today already." if settlement.denial_dismissed else ""
 
 
 def submit(actor: Actor, settlements: Sequence[Settlement], *, now: datetime, revision: int | None = None) -> None:
@@ -75,13 +85,37 @@ def submit(actor: Actor, settlements: Sequence[Settlement], *, now: datetime, re
 
 
 def withdraw(actor: Actor, settlement: Settlement, *, now: datetime, revision: int | None = None) -> None:
+    """It stands as it did before it was sent. So a dispute or a resubmission leaves it denied, with no last day."""
     actor.require_acting_for(settlement.registration.provider_id)
     with _changing(actor, [settlement], now, revision) as ([current], log):
         if why := why_not_withdraw(current):
             raise Refusal(why)
         cancel_reviews(REVIEW_KIND, [current.pk], now=now)
-        current.status = Status.READY if current.latest_id else Status.WAITING
-        log.record(current, "Withdrawn")
+        if current.status == Status.DISPUTED:
+            news = "Dispute withdrawn, so the denial stands"
+            log.record(current, "Dispute withdrawn")
+            log.tell(current, news, operator().pk)
+        else:
+            news = "Withdrawn by the provider, so no answer is needed"
+            log.record(current, "Withdrawn")
+        log.tell_reviewers(current, news)
+        if current.denied_id:
+            current.status, current.submitted = Status.DENIED, current.denied
+        else:
+            current.status = Status.READY if current.latest_id else Status.WAITING
+
+
+def dismiss_denials(
+    actor: Actor, settlements: Sequence[Settlement], *, now: datetime, revision: int | None = None
+) -> None:
+    """Clear them from the provider's Today page. They stay denied, and can still be resubmitted or disputed."""
+    for settlement in settlements:
+        actor.require_acting_for(settlement.registration.provider_id)
+    with _changing(actor, settlements, now, revision) as (current, log):
+        refuse_any(Problem(f"{one}: {why}") for one in current if (why := why_not_dismiss(one)))
+        for settlement in current:
+            settlement.denial_dismissed = True
+            log.record(settlement, "Denial cleared from Today", audience=[settlement.registration.provider_id])
 
 
 def dispute(actor: Actor, settlement: Settlement, *, reason: str, now: datetime, revision: int | None = None) -> None:
@@ -90,9 +124,10 @@ def dispute(actor: Actor, settlement: Settlement, *, reason: str, now: datetime,
     with _changing(actor, [settlement], now, revision) as ([current], log):
         if why := why_not_dispute(current):
             raise Refusal(why)
-        current.status = Status.DISPUTED
+        current.status, current.denial_dismissed = Status.DISPUTED, False
         current.round += 1
         log.record(current, "Disputed to PJM", reason=required(reason), audience=[current.registration.provider_id])
+        log.tell_reviewers(current, "Denial disputed to PJM")
         open_reviews(REVIEW_KIND, [ask(current, operator().pk, PJM_ROLE, "Disputed settlement", timed=False)], now=now)
 
 
@@ -130,6 +165,19 @@ def _changing(
         log.write(current)
 
 
+def _deny(settlement: Settlement, answers: Round, log: Log) -> None:
+    """The provider hears the reason with the review's own verdict. Other reviewers may not read it."""
+    assert settlement.submitted
+    if settlement.status == Status.DISPUTED:
+        settlement.upheld_digests = [*settlement.upheld_digests, settlement.submitted.digest]
+        action = news = "PJM upheld the denial"
+    else:
+        action, news = "Denied", "Denied by another reviewer, so no answer is needed"
+    settlement.status, settlement.denied = Status.DENIED, settlement.submitted
+    log.record(settlement, action)
+    log.tell_reviewers(settlement, news, but=[review.reviewer_id for review in answers.denials])
+
+
 class SettlementReviews(ReviewKind):
     name = REVIEW_KIND
     label = "Settlement"
@@ -142,12 +190,15 @@ class SettlementReviews(ReviewKind):
         """One denial denies the whole settlement: its baseline is made of all its locations together."""
         by_id = {one.subject.pk: one for one in rounds if one.number == one.subject.round}
         decided = locked([pk for pk, one in by_id.items() if one.denials or one.is_answered])
-        log = Log(actor, now)
+        # Every party reads these entries, and one LSE may not learn of another. Each answer has an entry of its own.
+        log = Log(actor if actor.is_pjm else SYSTEM, now)
         for settlement in decided:
             answers = by_id[settlement.pk]
             settlement.revision += 1
             if answers.denials:
-                settlement.status = Status.DENIED
+                _deny(settlement, answers, log)
+            elif settlement.status == Status.DISPUTED:
+                confirm(settlement, log, "Confirmed", news="Confirmed for the next bill, as PJM overruled the denial")
             else:
                 confirm(settlement, log, "Confirmed", at=answers.last_decided_at)
         cancel_reviews(REVIEW_KIND, [settlement.pk for settlement in decided], now=now)

@@ -72,9 +72,20 @@ class SubmitAll(ActionPage):
 
 class Withdraw(ProviderAction):
     title = "Withdraw from review"
-    intro = "Open reviews are cancelled. You can submit it again until its last day."
     button = "Withdraw"
     done = "Withdrawn."
+
+    def content(self) -> dict[str, Any]:
+        settlement, last_day = self.record, self.record.submit_by_date
+        if settlement.denied_id:
+            then = "It is denied again, and you can still resubmit it at any time."
+        elif settlement.admitted_late or not last_day:
+            then = "You can submit it again."
+        elif operating_day(self.now) > last_day:
+            then = f"Its last day was {last_day}, so you can submit it again only if PJM admits it late."
+        else:
+            then = f"You can submit it again until {last_day}."
+        return {"intro": f"Open reviews are cancelled, and the reviewers are told. {then}"}
 
     def act(self, data: dict[str, Any]) -> None:
         submission.withdraw(self.actor, self.record, now=self.now, **data)
@@ -89,6 +100,16 @@ class Dispute(ProviderAction):
 
     def act(self, data: dict[str, Any]) -> None:
         submission.dispute(self.actor, self.record, now=self.now, **data)
+
+
+class Dismiss(ProviderAction):
+    title = "Clear the denial from Today"
+    intro = "It stays denied, and you can still resubmit or dispute it. It only stops being a to-do."
+    button = "Clear from Today"
+    done = "Cleared from Today."
+
+    def act(self, data: dict[str, Any]) -> None:
+        submission.dismiss_denials(self.actor, [self.record], now=self.now, **data)
 
 
 class AdmitLate(OfSettlement, ActionPage):

@@ -17,6 +17,7 @@ from settlements.uploads import export_events
 
 
 class EventList(ListPage):
+    template_name = "settlements/events.html"
     title = "Events"
     intro = "Emergencies, tests and real-time reductions. Once ended, each gives a settlement per registration and day."
     table_class = tables.EventTable
@@ -31,11 +32,6 @@ class EventList(ListPage):
     def select(self) -> QuerySet[Event]:
         return selectors.events_with_counts(self.actor).order_by("-start_at", "-pk")
 
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        if file_format := request.GET.get("export"):
-            return exports.download("events", file_format, export_events(self.actor, self.filterset.qs))
-        return super().get(request, *args, **kwargs)
-
     def table_options(self) -> dict[str, Any]:
         return {"now": self.now}
 
@@ -48,6 +44,14 @@ class EventList(ListPage):
             yield Link("Upload events", reverse("imports:new", args=["events"]))
         elif self.actor.can_act and selectors.biddable(self.actor, self.now).exists():
             yield Link("Give notice of a reduction", reverse("settlements:notice"), primary=True)
+
+
+class EventsFile(Page):
+    """The events that the list's filters find, in the layout of the events upload."""
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        found = filters.EventFilter(request.GET, selectors.events_with_counts(self.actor), actor=self.actor).qs
+        return exports.download("events", request.GET.get("export", "csv"), export_events(self.actor, found))
 
 
 class OfEvent(Page):

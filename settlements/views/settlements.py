@@ -13,9 +13,11 @@ from prdportal.errors import NotAllowed, Refusal, require_revision
 from prdportal.market.clock import day_end, day_start, operating_day
 from prdportal.web.pages import Link, ListPage, Page
 from prdportal.wording import counted
+from registrations.reviews.models import Review
 from registrations.reviews.selectors import answerable, reviews_of
 from registrations.selectors import enrolled_on
 from settlements import filters, selectors, tables
+from settlements.comparison import comparisons
 from settlements.engine.results import Code
 from settlements.explanation import Explanation
 from settlements.models import Calculation, Event, Settlement
@@ -54,14 +56,16 @@ class SettlementList(ListPage):
 
     def post(self, request: HttpRequest) -> HttpResponse:
         self.actor.require_acting()
+        is_dismissal = request.POST.get("step") == "dismiss"
+        step, done = (submission.dismiss_denials, "cleared") if is_dismissal else (submission.submit, "submitted")
         try:
             chosen = self._ticked()
-            submission.submit(self.actor, chosen, now=self.now)
-            messages.success(request, f"Submitted {counted(len(chosen), 'settlement')}.")
+            step(self.actor, chosen, now=self.now)
+            messages.success(request, f"{done.capitalize()} {counted(len(chosen), 'settlement')}.")
         except NotAllowed:
             raise
         except Refusal as refusal:
-            messages.error(request, f"Nothing was submitted.\n{refusal}")
+            messages.error(request, f"Nothing was {done}.\n{refusal}")
         return redirect(request.get_full_path())
 
     def _ticked(self) -> list[Settlement]:
@@ -95,6 +99,8 @@ class SettlementPage(OfSettlement):
             yield self._link("Withdraw", "withdraw")
         if self.is_provider and not submission.why_not_dispute(settlement):
             yield self._link("Dispute to PJM", "dispute")
+        if self.is_provider and not submission.why_not_dismiss(settlement):
+            yield self._link("Clear from Today", "dismiss")
         if self.actor.is_pjm and self.actor.can_act and submission.is_late(settlement, self.now):
             yield self._link("Admit late", "admit")
         if self.in_full and (settlement.confirmed_id or (settlement.submitted_id and settlement.status == Status.VOID)):
@@ -108,7 +114,12 @@ class SettlementPage(OfSettlement):
         findings = settlement.findings if self.in_full or settlement.status == Status.VOID else []
         codes = {finding["code"] for finding in findings}
         working = Explanation(self.actor, settlement, shown) if shown else None
+        changes = list(comparisons(self.actor, settlement))
+        reviews = reviews_of(self.actor, REVIEW_KIND, settlement.pk)
         return {
+            "comparisons": changes,
+            "denials": [review for review in reviews if review.status == Review.Status.DENIED] if changes else [],
+            "is_upheld": bool(settlement.upheld_digests) and settlement.is_upheld(settlement.submitted),
             "in_full": self.in_full,
             "calculations": calculations,
             "shown": shown,
@@ -122,11 +133,11 @@ class SettlementPage(OfSettlement):
             "is_provider": self.is_provider,
             "may_submit": self.is_provider
             and not submission.why_not_submit(settlement, self.now)
-            and shown == settlement.latest,
+            and settlement.latest in (shown, *(change.after for change in changes)),
             "locations": locations.select_related("location", "lse").order_by("location__account")[:MOST_LOCATIONS],
             "more_locations": max(0, locations.count() - MOST_LOCATIONS),
             "events": self._events(),
-            "reviews": reviews_of(self.actor, REVIEW_KIND, settlement.pk),
+            "reviews": reviews,
             "to_answer": answerable(self.actor, self.now).filter(kind=REVIEW_KIND, subject_id=settlement.pk).first(),
         }
 
@@ -148,12 +159,12 @@ class SettlementPage(OfSettlement):
                 raise Http404
             return by_id[asked]
         settlement = self.record
-        if settlement.status == Status.CONFIRMED:
+        if settlement.confirmed_id and settlement.status not in selectors.IN_REVIEW:
             at_issue = settlement.confirmed_id
         elif settlement.status in selectors.IN_REVIEW or not self.in_full:
             at_issue = settlement.submitted_id
         else:
-            at_issue = settlement.latest_id or settlement.confirmed_id
+            at_issue = settlement.latest_id
         return None if settlement.status == Status.VOID else by_id.get(str(at_issue))
 
     def _events(self) -> QuerySet[Event]:

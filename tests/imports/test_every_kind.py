@@ -24,6 +24,9 @@ from tests.imports.samples import SAMPLES
 from tests.people import signed_in
 
 NOW = at_ept(date(2025, 8, 1), 9)
+# A person can send these only once their hours have come.
+MEASURED = ("meter", "prices", "load", "positions", "temperatures", "day_ahead_demand")
+LATER = at_ept(date(2025, 8, 14), 9)
 LISTS = {
     "pnodes": "pnodes",
     "organizations": "accounts:organizations",
@@ -34,7 +37,7 @@ LISTS = {
     "obligations": "prd:obligations",
     "offered_locations": "prd:offered_locations",
     "zip_pnodes": "curves:zip_codes",
-    "events": "settlements:events",
+    "events": "settlements:events_file",
     "awards": "settlements:awards",
     "loss_derations": "settlements:derations",
     "temperatures": "baselines:temperatures",
@@ -102,7 +105,7 @@ def test_what_a_list_exports_and_the_same_file_twice_change_nothing(pjm):
     for (kind, origin), content in files.items():
         with transaction.atomic():
             try:
-                outcome = commit(pjm, kind, content, now=NOW)
+                outcome = commit(pjm, kind, content, now=LATER if kind in MEASURED else NOW)
                 if outcome.new or outcome.changed or not outcome.unchanged:
                     faults[kind, origin] = outcome
             except Refusal as refusal:
