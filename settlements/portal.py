@@ -4,6 +4,7 @@ from datetime import datetime
 from django.db.models import Count, Min, Q
 from django.urls import reverse
 
+from prdportal.accounts import role_checks
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds as upload_kinds
 from prdportal.market.bidding import first_open_day
@@ -20,6 +21,7 @@ from settlements import selectors, uploads
 from settlements.metering.services import AFTER_METER_CHANGE
 from settlements.models import Bid, Event
 from settlements.prices.services import AFTER_PRICE_CHANGE
+from settlements.role_checks import CHECKS
 from settlements.selectors import Status
 from settlements.services import changes, derations, events, steps, submission
 
@@ -31,6 +33,7 @@ def _takes_part(actor: Actor) -> bool:
     return actor.is_pjm or actor.can_provide
 
 
+role_checks.register(CHECKS)
 add_menu(
     MenuItem("Events", "Events", "settlements:events", 10, _takes_part),
     MenuItem("Events", "Day-ahead bids", "settlements:bids", 15, _takes_part),

@@ -1,17 +1,16 @@
 """Running alerts over the prices that have arrived, and mailing what they find. Both are safe to do twice."""
 
-import logging
 from collections.abc import Sequence
 from datetime import datetime
 
 from django.conf import settings
-from django.core.mail import EmailMessage
 from django.db import transaction
 from django.db.models import Q
 from django.urls import reverse
 
-from prdportal.accounts.models import Membership
-from prdportal.accounts.notices import LONGEST_SUBJECT, MOST_NOTICES_IN_A_MAIL
+from prdportal.accounts.mail import delivery, outbox
+from prdportal.accounts.models import Mail, Membership
+from prdportal.accounts.notices import MOST_NOTICES_IN_A_MAIL
 from prdportal.market.clock import HOUR
 from prdportal.wording import counted
 from settlements.horizon import last_price_beginning
@@ -19,8 +18,6 @@ from settlements.prices.models import Price
 from settlements.watch.arithmetic import Tick, is_crossed, one_series
 from settlements.watch.models import Alert, Crossing
 from settlements.watch.selectors import latest_ticks
-
-logger = logging.getLogger(__name__)
 
 
 def check_alerts(*, now: datetime) -> None:
@@ -70,13 +67,11 @@ def _advance(alert: Alert, ticks: Sequence[Tick], now: datetime) -> list[Crossin
 
 
 def mail_crossings(*, now: datetime) -> None:
-    """One mail for each user. One that fails is tried again by the next sweep."""
+    """Make one mail for each user, and send the mail that is due."""
     waiting = Crossing.objects.filter(emailed_at=None).values("alert__membership")
-    for membership in Membership.objects.filter(pk__in=waiting).select_related("user"):
-        try:
-            _mail(membership, now)
-        except OSError:
-            logger.exception("Could not mail the price alerts of user %s.", membership.user_id)
+    for membership in Membership.objects.filter(pk__in=waiting).select_related("user", "organization"):
+        _mail(membership, now)
+    delivery.deliver_due(now)
 
 
 @transaction.atomic
@@ -88,6 +83,6 @@ def _mail(membership: Membership, now: datetime) -> None:
         lines = list(map(str, found[:MOST_NOTICES_IN_A_MAIL]))
         lines += [f"And {len(found) - len(lines):,} earlier."] if len(found) > len(lines) else []
         lines.append(f"See or pause your alerts:\n{settings.SITE_URL}{reverse('watch:alerts')}")
-        subject = " ".join(f"[prdportal] {headline}".split())[:LONGEST_SUBJECT]
-        EmailMessage(subject, "\n\n".join(lines), to=[membership.user.email]).send()
+        body, organization = "\n\n".join(lines), membership.organization
+        outbox.compose(Mail.Kind.ALERT, membership.user, headline, body, now=now, organization=organization).save()
     Crossing.objects.filter(pk__in=[crossing.pk for crossing in found]).update(emailed_at=now)

@@ -4,6 +4,7 @@ from unittest.mock import Mock
 
 import pytest
 from django.core import mail
+from django.utils import timezone
 
 from prdportal.accounts.actors import SYSTEM
 from prdportal.errors import NotAllowed, Refusal
@@ -102,8 +103,9 @@ def test_only_its_user_is_mailed_and_a_failed_mail_is_sent_later(csp, monkeypatc
     alert_of(csp)
     publish(40, "112.5")
     with monkeypatch.context() as patch:
-        patch.setattr(alerting.EmailMessage, "send", Mock(side_effect=OSError))
+        patch.setattr("django.core.mail.backends.locmem.EmailBackend.send_messages", Mock(side_effect=OSError))
         assert (fired(csp), mail.outbox) == ([1], [])
+    alerting.mail_crossings(now=timezone.now() + INTERVAL)
     assert (fired(colleague), fired(csp)) == ([], [1])
     (message,) = mail.outbox
     assert (message.to, message.subject) == ([csp.user.email], "[prdportal] RT price at PECO rises to $100.00/MWh")
