@@ -9,6 +9,7 @@ from prdportal.market.selectors import whole_zones
 from prdportal.web.forms import DateInput, FilterSet, SearchFilter, date_filter
 from registrations import selectors
 from registrations.models import Enrolment, Program, Registration, ReleaseRequest, Version
+from registrations.search import ranked_matches
 
 
 def _member_filter(field: str, label: str, *roles: Role) -> django_filters.ModelChoiceFilter:
@@ -32,7 +33,7 @@ class RegistrationFilter(FilterSet):
     ends_by = date_filter("shown_dates__1", "lte", "Ends by")
 
     def search(self, found: QuerySet[Registration], name: str, text: str) -> QuerySet[Registration]:
-        return selectors.matching(self.actor, found, text)
+        return ranked_matches(self.actor, found, text)
 
     def in_force_on(self, found: QuerySet[Registration], name: str, day: date) -> QuerySet[Registration]:
         return found.filter(pk__in=selectors.enrolled_on(self.actor, day).values("registration"))

@@ -9,8 +9,9 @@ from prdportal.imports import kinds as upload_kinds
 from prdportal.market.clock import DAY, operating_day
 from prdportal.market.hooks import PNODE_USES
 from prdportal.search import sources
+from prdportal.search.numbered import NUMBERED, Numbered
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
-from registrations import search, selectors
+from registrations import denials, hooks, search, selectors
 from registrations.models import Registration, Version
 from registrations.pnodes import pnode_uses
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
@@ -26,6 +27,8 @@ def _takes_part(actor: Actor) -> bool:
 
 
 sources.SOURCES.extend(search.SOURCES)
+NUMBERED.append(Numbered("Release request", selectors.release_requests))
+hooks.PANELS.insert(0, denials.panel)
 PNODE_USES.append(pnode_uses)
 upload_kinds.register(Registrations())
 upload_kinds.register(Verifications())

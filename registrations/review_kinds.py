@@ -1,13 +1,14 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from django.db.models import Expression
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
 from registrations.models import Registration, ReleaseRequest, Version
 from registrations.reviews.kinds import ReviewKind, Round
 from registrations.reviews.models import Review
-from registrations.services import locking, outcomes, releases, submission
+from registrations.services import locking, outcomes, releases, submission, suggestions
 from registrations.services.answers import record_as_filed
 
 
@@ -15,6 +16,7 @@ class RegistrationReviews(ReviewKind):
     name = locking.KIND
     label = "Registration"
     model = Registration
+    suggestion_not_taken = suggestions.NOT_TAKEN
 
     def review_url(self, review: Review) -> str:
         return reverse("registrations:review", args=[review.pk])
@@ -35,15 +37,21 @@ class RegistrationReviews(ReviewKind):
     def accepted_in_bulk(self, actor: Actor, reviews: Sequence[Review], now: datetime) -> None:
         record_as_filed(actor, reviews, now)
 
+    def suggestion(self) -> Expression:
+        return suggestions.description()
+
+    def answer_suggestions(self, actor: Actor, reviews: Sequence[Review], *, take: bool, now: datetime) -> list[str]:
+        return suggestions.answer(actor, reviews, take=take, now=now)
+
 
 class ReleaseReviews(ReviewKind):
     name = releases.KIND
     label = "Release request"
     model = ReleaseRequest
+    tells_provider_itself = True
 
     def review_url(self, review: Review) -> str:
         return reverse("registrations:release", args=[review.subject_id])
 
     def advance(self, actor: Actor, rounds: Sequence[Round], now: datetime) -> None:
-        for answer in rounds:
-            releases.settle(actor, answer, now)
+        releases.settle_all(actor, rounds, now)

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from prdportal.market.models import Pnode, Zone
 
 
+def listed_pnodes() -> QuerySet[Pnode]:
+    """Those that PJM has listed. A row that holds only an ID, because someone typed it, does not count."""
+    return Pnode.objects.filter(~Q(name="") | Q(zone__isnull=False) | Q(pk__in=Zone.objects.values("pnode")))
+
+
 def unknown_pnodes(pnode_ids: Iterable[int | None]) -> set[int]:
-    """Return those that PJM has not listed. A row that holds only an ID, because someone typed it, does not count."""
     wanted = set(filter(None, pnode_ids))
-    is_listed = ~Q(name="") | Q(zone__isnull=False) | Q(pk__in=Zone.objects.values("pnode"))
-    return wanted - set(Pnode.objects.filter(is_listed, pk__in=wanted).values_list("pk", flat=True))
+    return wanted - set(listed_pnodes().filter(pk__in=wanted).values_list("pk", flat=True))
 
 
 def pnode_warning(pnode_id: int) -> str:

@@ -72,6 +72,7 @@ class BusinessCalendar:
         """24:00 EPT on the last day to respond."""
         return day_end(self.add(operating_day(submitted_at), business_days))
 
-    def days_left(self, today: date, last_day: date) -> int:
-        """Business days in which one can still respond, today included."""
-        return sum(map(self.is_business_day, days_between(today, last_day)))
+    def days_left(self, today: date, last_day: date, submitted_at: datetime | None = None) -> int:
+        """Count the business days left to respond. Today is one of them, unless it is day 0, that of submission."""
+        first_day = max(today, operating_day(submitted_at) + DAY) if submitted_at else today
+        return sum(map(self.is_business_day, days_between(first_day, last_day)))

@@ -15,6 +15,7 @@ from registrations.reviews.models import Review
 from registrations.reviews.selectors import asked_of
 from registrations.services import answers
 from registrations.services.locking import KIND
+from registrations.unknown_pnodes import pnode_warnings
 from registrations.views.reviewing import ReviewPage
 
 
@@ -40,7 +41,7 @@ class RegistrationAcceptance(Acceptance, Findings, Corrections):
     pass
 
 
-class RegistrationDenial(Denial, Findings):
+class RegistrationDenial(Denial, Findings, Corrections):
     pass
 
 
@@ -58,21 +59,34 @@ class RegistrationReviews(Resource, path="registration-reviews"):
         return answers.version_reviewed(self.record)
 
     @Write(RegistrationAcceptance)
-    def accept(self, note: str = "", **given: Any) -> None:
+    def accept(self, note: str = "", take_suggestions: bool = False, **given: Any) -> None:
         """Accept, saying what you know of the customer. The EDC may add the pnode and correct its figures."""
         findings = _findings(given)
         corrections = self._corrections(**given) if given else None
-        answers.accept(self.actor, self.record, findings=findings, corrections=corrections, note=note, now=self.now)
+        remarks = answers.accept(
+            self.actor,
+            self.record,
+            findings=findings,
+            corrections=corrections,
+            note=note,
+            take_suggestions=take_suggestions,
+            now=self.now,
+        )
+        self.messages.extend([*remarks, *pnode_warnings([given.get("pnode_id")])])
 
     @Write(RegistrationDenial)
     def deny(self, reason: str, **given: Any) -> None:
-        """Deny, with a reason"""
-        answers.deny(self.actor, self.record, reason=reason, findings=_findings(given), now=self.now)
+        """Deny, with a reason. The EDC may add its figures, and a reason for each location."""
+        findings = _findings(given)
+        corrections = self._corrections(**given) if given else None
+        answers.deny(self.actor, self.record, reason=reason, findings=findings, corrections=corrections, now=self.now)
+        self.messages.extend(pnode_warnings([given.get("pnode_id")]))
 
     @Write(Corrections)
     def correct(self, **given: Any) -> None:
         """Save the EDC's figures, and leave the review open"""
         answers.correct(self.actor, self.record, self._corrections(**given), now=self.now)
+        self.messages.extend(pnode_warnings([given.get("pnode_id")]))
 
     def _corrections(self, locations: Any = (), **given: Any) -> answers.Corrections:
         version = answers.version_reviewed(self.record)

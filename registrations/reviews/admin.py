@@ -3,10 +3,11 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
+from prdportal.accounts.middleware import actor_of
 from prdportal.web.admin import ReadOnlyAdmin
 from prdportal.wording import counted
 from registrations.reviews.models import Review
-from registrations.reviews.services import accept_overdue
+from registrations.reviews.services import close_overdue
 
 
 @admin.register(Review)
@@ -19,5 +20,8 @@ class ReviewAdmin(ReadOnlyAdmin):
 
     @admin.action(description="Accept those that are past their deadline", permissions=["act"])
     def run_timer(self, request: HttpRequest, reviews: QuerySet[Review]) -> None:
-        count = sum(accept_overdue(review.kind, [review.subject_id], now=timezone.now()) for review in reviews)
+        chosen, count = list(reviews.values_list("kind", "subject_id")), 0
+        for kind in sorted({kind for kind, _ in chosen}):
+            subject_ids = [pk for its_kind, pk in chosen if its_kind == kind]
+            count += close_overdue(actor_of(request), kind, subject_ids, now=timezone.now())
         self.message_user(request, f"Accepted {counted(count, 'overdue review')}.")

@@ -5,7 +5,7 @@ from django.http import Http404
 from rest_framework import serializers
 
 from prdportal.api.endpoints import Read, Rows, Write
-from prdportal.api.inputs import Input
+from prdportal.api.inputs import Flag, Input
 from prdportal.api.outputs import record
 from prdportal.api.resources import Resource
 from prdportal.web.forms import LONGEST_REASON
@@ -14,10 +14,25 @@ from registrations.reviews import selectors, services, views
 from registrations.reviews.models import Review
 
 MOST_AT_ONCE = 5000
+FIELDS = (
+    "id kind subject_id round provider reviewer role topic title status opened_at deadline_at decided_at "
+    "by_silence reason"
+)
+WithSuggestion = record(
+    Review,
+    FIELDS,
+    "ReviewWithSuggestion",
+    suggestion=serializers.CharField(
+        allow_null=True, help_text="A pnode that the provider suggests, until it is taken."
+    ),
+)
 
 
 class Acceptance(Input):
     note = serializers.CharField(required=False, allow_blank=True, max_length=LONGEST_REASON)
+    take_suggestions = Flag(
+        required=False, help_text="For an EDC: take the pnode that the provider suggests. Else the zone's own applies."
+    )
 
 
 class Denial(Input):
@@ -37,23 +52,24 @@ class Denials(Denial, Several):
 
 
 class Reviews(Resource, path="reviews"):
-    serializer = record(
-        Review,
-        "id kind subject_id round provider reviewer role topic title status opened_at deadline_at decided_at "
-        "by_silence reason",
-    )
+    serializer = record(Review, FIELDS)
     list = Rows(filters=views.Answered.filterset_class, summary="Those that you asked for, or were asked for")
-    queue = Rows(views.Queue, serializer, detail=False)
+    queue = Rows(views.Queue, WithSuggestion, detail=False)
     answered = Rows(views.Answered, serializer, detail=False)
+    submitted = Rows(views.Submitted, WithSuggestion, detail=False)
     retrieve = Read(also=[views.OpenReview])
 
     def select(self) -> QuerySet[Review]:
         return selectors.reviews(self.actor)
 
     @Write(Acceptance)
-    def accept(self, note: str = "") -> None:
+    def accept(self, note: str = "", take_suggestions: bool = False) -> None:
         """Accept it. An EDC adds its figures to a registration at /registration-reviews/."""
-        services.accept_reviews(self.actor, [self.record], note=note, now=self.now)
+        self.messages.extend(
+            services.accept_reviews(
+                self.actor, [self.record], note=note, take_suggestions=take_suggestions, now=self.now
+            )
+        )
 
     @Write(Denial)
     def deny(self, reason: str) -> None:
@@ -61,10 +77,13 @@ class Reviews(Resource, path="reviews"):
         services.deny_reviews(self.actor, [self.record], reason=reason, now=self.now)
 
     @Write(Acceptances, detail=False)
-    def accept_several(self, ids: Any, note: str = "") -> None:
+    def accept_several(self, ids: Any, note: str = "", take_suggestions: bool = False) -> None:
         """Accept all of these, or none. It confirms each registration's answer on ALM, and no other contract."""
-        services.accept_in_bulk(self.actor, self._asked(ids), note=note, now=self.now)
-        self.messages.append(f"Accepted {counted(len(set(ids)), 'review')}.")
+        reviews = self._asked(ids)
+        remarks = services.accept_in_bulk(
+            self.actor, reviews, note=note, take_suggestions=take_suggestions, now=self.now
+        )
+        self.messages.extend([f"Accepted {counted(len(reviews), 'review')}.", *remarks])
 
     @Write(Denials, detail=False)
     def deny_several(self, ids: Any, reason: str) -> None:

@@ -17,6 +17,7 @@ class BulkAnswerForm(forms.Form):
     )
     answer = forms.ChoiceField(choices=[("accept", "Accept"), ("deny", "Deny")])
     reason = reason_field(required=False)
+    take_suggestions = forms.BooleanField(required=False)
 
     def __init__(self, *args: Any, reviews: QuerySet[Review], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

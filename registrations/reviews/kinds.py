@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, ClassVar
 
-from django.db.models import Model
+from django.db.models import Expression, Model
 
 from prdportal.accounts.actors import Actor
 from registrations.reviews.models import Review
@@ -38,6 +38,14 @@ class ReviewKind(ABC):
     name: ClassVar[str]
     label: ClassVar[str]
     model: ClassVar[type[Model]]
+    tells_provider_itself: ClassVar[bool] = False
+    """Set where `advance` sends the provider the answer, which would otherwise reach it twice."""
+    suggestion_not_taken: ClassVar[str] = ""
+    """What the provider is told when a review is accepted without its `suggestion`."""
+
+    @property
+    def plural(self) -> str:
+        return str(self.model._meta.verbose_name_plural)
 
     def lock(self, subject_ids: Collection[int]) -> dict[int, Any]:
         """The subject's row is the one lock that reviewers, the provider and the timer all take first."""
@@ -55,6 +63,14 @@ class ReviewKind(ABC):
     def accepted_in_bulk(self, actor: Actor, reviews: Sequence[Review], now: datetime) -> None:
         """Record what accepting without opening the review's own page is taken to say."""
         return
+
+    def suggestion(self) -> Expression | None:
+        """Describe, for a query of reviews, a figure that the provider suggests and the reviewer has not taken."""
+        return None
+
+    def answer_suggestions(self, actor: Actor, reviews: Sequence[Review], *, take: bool, now: datetime) -> list[str]:
+        """Take or leave the suggestions of reviews that are being accepted. Returns what to tell the reviewer."""
+        return []
 
 
 KINDS: dict[str, ReviewKind] = {}

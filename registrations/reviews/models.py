@@ -5,6 +5,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from prdportal.accounts.models import Organization, User
+from prdportal.market.calendars import BusinessCalendar
 from prdportal.market.clock import last_day_before
 
 
@@ -34,6 +35,12 @@ class Review(models.Model):
     decided_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
     by_silence = models.BooleanField(default=False)
     reason = models.TextField(blank=True)
+    is_anonymous = models.BooleanField(
+        "anonymous",
+        default=False,
+        db_default=False,
+        help_text="The provider may not learn who was asked, so it does not see this review.",
+    )
 
     class Meta:
         constraints = [
@@ -63,3 +70,12 @@ class Review(models.Model):
     def last_date(self) -> date | None:
         """The last day to respond. The window closes at that day's 24:00 EPT."""
         return last_day_before(self.deadline_at) if self.deadline_at else None
+
+    @property
+    def audience(self) -> tuple[int, ...]:
+        """The organizations, besides PJM, that may read of this review."""
+        return (self.reviewer_id,) if self.is_anonymous else (self.provider_id, self.reviewer_id)
+
+    def days_left(self, calendar: BusinessCalendar, today: date) -> int:
+        """Count the business days left to respond. A review with no deadline gives 0."""
+        return calendar.days_left(today, self.last_date, self.opened_at) if self.last_date else 0

@@ -1,23 +1,24 @@
 """Opening, answering and cancelling reviews, and acceptance by silence."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from django.db import transaction
 from django.db.models import F, QuerySet
-from django.urls import reverse
 
-from prdportal.accounts import audit, notices
+from prdportal.accounts import audit
 from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from prdportal.market.clock import describe_moment, operating_day
 from prdportal.market.selectors import business_calendar, parameter_book
-from prdportal.wording import counted
+from registrations.reviews import notifying
 from registrations.reviews.kinds import KINDS, ReviewKind, Round
 from registrations.reviews.models import Review
+from registrations.reviews.notifying import link_to as link_to
+from registrations.reviews.notifying import summary as summary
+from registrations.reviews.selectors import with_suggestions
 
 Status = Review.Status
 
@@ -35,6 +36,7 @@ class Ask:
     title: str
     zone: str | None = None
     timed: bool = True
+    is_anonymous: bool = False
 
 
 def open_reviews(kind: str, asks: Iterable[Ask], *, now: datetime) -> list[Review]:
@@ -44,7 +46,7 @@ def open_reviews(kind: str, asks: Iterable[Ask], *, now: datetime) -> list[Revie
     subject may get no review at all, and then the caller confirms it.
     """
     reviews = Review.objects.bulk_create(_reviews_for(kind, asks, now), batch_size=2000)
-    _tell_reviewers(reviews, now)
+    notifying.tell_reviewers(reviews, now)
     return reviews
 
 
@@ -70,15 +72,12 @@ def change_reviewers(kind: str, asks: Sequence[Ask], *, now: datetime) -> None:
         unique_fields=["kind", "subject_id", "round", "reviewer"],
         update_fields=["status", "opened_at", "business_days", "deadline_at", "reminded_days_left", "decided_at"],
     )
-    _tell_reviewers(added, now)
+    notifying.tell_reviewers(added, now)
+    notifying.tell_dropped_reviewers(KINDS[kind], dropped, now)
     subjects = KINDS[kind].lock({review.subject_id for review in dropped + added})
     audit.record_all(
         audit.entry(
-            SYSTEM,
-            subjects[review.subject_id],
-            f"{action} {review.reviewer.code}",
-            now,
-            audience=(review.provider_id, review.reviewer_id),
+            SYSTEM, subjects[review.subject_id], f"{action} {review.reviewer.code}", now, audience=review.audience
         )
         for action, reviews in (("No longer asks", dropped), ("Now asks", added))
         for review in Review.objects.filter(pk__in=[one.pk for one in reviews]).select_related("reviewer")
@@ -107,23 +106,34 @@ def _reviews_for(kind: str, asks: Iterable[Ask], now: datetime) -> list[Review]:
 
 
 @transaction.atomic
-def accept_reviews(actor: Actor, reviews: Sequence[Review], *, now: datetime, note: str = "") -> None:
-    _answer(actor, reviews, Status.ACCEPTED, note.strip(), now)
+def accept_reviews(
+    actor: Actor, reviews: Sequence[Review], *, now: datetime, note: str = "", take_suggestions: bool = False
+) -> list[str]:
+    """Accept all of them, or none. Returns sentences for the reviewer on what became of providers' suggestions."""
+    remarks = []
+    for kind, chosen in _lock_open(actor, reviews, now):
+        remarks += kind.answer_suggestions(actor, chosen, take=take_suggestions, now=now)
+        _answer(actor, kind, chosen, Status.ACCEPTED, note.strip(), now)
+    return remarks
 
 
 @transaction.atomic
-def accept_in_bulk(actor: Actor, reviews: Sequence[Review], *, now: datetime, note: str = "") -> None:
-    """As filed: the reviewer confirms what each form says."""
-    accept_reviews(actor, reviews, note=note, now=now)
-    for name in sorted({review.kind for review in reviews}):
-        KINDS[name].accepted_in_bulk(actor, [review for review in reviews if review.kind == name], now)
+def accept_in_bulk(
+    actor: Actor, reviews: Sequence[Review], *, now: datetime, note: str = "", take_suggestions: bool = False
+) -> list[str]:
+    """Accept them as filed: the reviewer confirms what each form says. Returns what `accept_reviews` does."""
+    remarks = accept_reviews(actor, reviews, note=note, take_suggestions=take_suggestions, now=now)
+    for kind, chosen in _by_kind(reviews):
+        kind.accepted_in_bulk(actor, chosen, now)
+    return remarks
 
 
 @transaction.atomic
 def deny_reviews(actor: Actor, reviews: Sequence[Review], *, reason: str, now: datetime) -> None:
     if not reason.strip():
         raise Refusal("Give a reason, so that the provider can put it right.", "reason")
-    _answer(actor, reviews, Status.DENIED, reason.strip(), now)
+    for kind, chosen in _lock_open(actor, reviews, now):
+        _answer(actor, kind, chosen, Status.DENIED, reason.strip(), now)
 
 
 def cancel_reviews(kind: str, subject_ids: Collection[int], *, now: datetime) -> None:
@@ -139,37 +149,69 @@ def accept_overdue(kind: str, subject_ids: Collection[int], *, now: datetime) ->
     The timer calls this. So must any service before it reads a subject's status, because a review
     counts as accepted from its deadline even if the timer has not run yet.
     """
-    subjects = KINDS[kind].lock(subject_ids)
+    return len(_accept_overdue(KINDS[kind], subject_ids, now))
+
+
+@transaction.atomic
+def close_overdue(actor: Actor, kind: str, subject_ids: Collection[int], *, now: datetime) -> int:
+    """Run the timer by hand. Silence still accepts as of the deadline, and the trail also says who ran it, and when."""
+    actor.require_pjm()
+    overdue = _accept_overdue(KINDS[kind], subject_ids, now)
+    audit.record_all(
+        audit.entry(
+            actor,
+            KINDS[kind].model(pk=review.subject_id),
+            f"Closed the overdue review of {review.reviewer.code}",
+            now,
+            audience=review.audience,
+        )
+        for review in overdue
+    )
+    return len(overdue)
+
+
+def _accept_overdue(kind: ReviewKind, subject_ids: Collection[int], now: datetime) -> list[Review]:
+    subjects = kind.lock(subject_ids)
     overdue = _update(
-        Review.objects.filter(kind=kind, subject_id__in=subjects, status=Status.OPEN, deadline_at__lte=now),
+        Review.objects.filter(kind=kind.name, subject_id__in=subjects, status=Status.OPEN, deadline_at__lte=now),
         status=Status.ACCEPTED,
         by_silence=True,
         decided_at=F("deadline_at"),
     )
-    _follow_through(SYSTEM, KINDS[kind], subjects, overdue, now)
-    return len(overdue)
+    _follow_through(SYSTEM, kind, subjects, overdue, now)
+    return overdue
 
 
-def _answer(actor: Actor, reviews: Sequence[Review], status: str, reason: str, now: datetime) -> None:
-    """All of them are answered, or none."""
+def _by_kind(reviews: Sequence[Review]) -> Iterator[tuple[ReviewKind, list[Review]]]:
+    for name in sorted({review.kind for review in reviews}):
+        yield KINDS[name], [review for review in reviews if review.kind == name]
+
+
+def _lock_open(actor: Actor, reviews: Sequence[Review], now: datetime) -> Iterator[tuple[ReviewKind, list[Review]]]:
+    """Lock their subjects, a kind at a time, and refuse unless each review is still open for this actor."""
     actor.require_acting()
     if any(review.reviewer_id != actor.organization_id for review in reviews):
         raise NotAllowed("Only the organization that was asked can answer a review.")
-    for name in sorted({review.kind for review in reviews}):
-        chosen = [review for review in reviews if review.kind == name]
-        subject_ids = {review.subject_id for review in chosen}
-        accept_overdue(name, subject_ids, now=now)
-        latest = Review.objects.filter(pk__in=[review.pk for review in chosen])
-        refuse_any(Problem(_why_closed(review)) for review in latest.exclude(status=Status.OPEN))
-        answered = _update(latest, status=status, reason=reason, decided_at=now, decided_by=actor.user)
-        _follow_through(actor, KINDS[name], KINDS[name].lock(subject_ids), answered, now)
+    for kind, chosen in _by_kind(reviews):
+        accept_overdue(kind.name, {review.subject_id for review in chosen}, now=now)
+        closed = Review.objects.filter(pk__in=[review.pk for review in chosen]).exclude(status=Status.OPEN)
+        refuse_any(Problem(_why_closed(review)) for review in closed)
+        yield kind, chosen
+
+
+def _answer(actor: Actor, kind: ReviewKind, reviews: list[Review], status: str, reason: str, now: datetime) -> None:
+    chosen = Review.objects.filter(pk__in=[review.pk for review in reviews])
+    answered = _update(chosen, status=status, reason=reason, decided_at=now, decided_by=actor.user)
+    _follow_through(actor, kind, kind.lock({review.subject_id for review in reviews}), answered, now)
 
 
 def _update(reviews: QuerySet[Review], **values: Any) -> list[Review]:
     # The row lock keeps a deadline from moving between reading it and acting on it.
-    chosen = Review.objects.filter(pk__in=list(reviews.select_for_update().order_by("pk").values_list("pk", flat=True)))
+    if not (ids := list(reviews.select_for_update().order_by("pk").values_list("pk", flat=True))):
+        return []
+    chosen = Review.objects.filter(pk__in=ids)
     chosen.update(**values)
-    return list(chosen.select_related("reviewer").order_by("pk"))
+    return list(with_suggestions(chosen).select_related("reviewer").order_by("pk"))
 
 
 def _why_closed(review: Review) -> str:
@@ -187,22 +229,15 @@ def _follow_through(
         audit.entry(
             actor,
             subjects[review.subject_id],
-            _verdict(review),
+            notifying.verdict(review),
             review.decided_at or now,
             reason=review.reason,
-            audience=(review.provider_id, review.reviewer_id),
+            audience=review.audience,
         )
         for review in decided
     )
-    notices.send_all(
-        notices.notice(
-            review.provider_id,
-            f"{_verdict(review)}: {review.title}. {review.reason}".strip(),
-            subjects[review.subject_id].get_absolute_url(),
-            now,
-        )
-        for review in decided
-    )
+    if not kind.tells_provider_itself:
+        notifying.tell_providers(kind, subjects, decided, now)
     _advance(actor, kind, subjects, decided, now)
 
 
@@ -211,29 +246,3 @@ def _advance(actor: Actor, kind: ReviewKind, subjects: dict[int, Any], decided: 
     for review in Review.objects.filter(kind=kind.name, subject_id__in=subjects).order_by("pk"):
         rounds.get((review.subject_id, review.round), []).append(review)
     kind.advance(actor, [Round(subjects[pk], number, reviews) for (pk, number), reviews in rounds.items()], now)
-
-
-def _verdict(review: Review) -> str:
-    if review.by_silence:
-        return f"Accepted by the silence of {review.reviewer.code}"
-    return f"{review.get_status_display()} by {review.reviewer.code}"
-
-
-def _tell_reviewers(reviews: Iterable[Review], now: datetime) -> None:
-    by_reviewer = defaultdict(list)
-    for review in reviews:
-        by_reviewer[review.reviewer_id].append(review)
-    notices.send_all(
-        notices.notice(reviewer_id, f"Waiting for your review: {summary(theirs)}", link_to(theirs), now)
-        for reviewer_id, theirs in by_reviewer.items()
-    )
-
-
-def summary(reviews: Sequence[Review]) -> str:
-    what = reviews[0].title if len(reviews) == 1 else counted(len(reviews), "item")
-    last_dates = [review.last_date for review in reviews if review.last_date]
-    return f"{what}. Respond by {min(last_dates)}; silence is acceptance." if last_dates else f"{what}."
-
-
-def link_to(reviews: Sequence[Review]) -> str:
-    return reviews[0].get_absolute_url() if len(reviews) == 1 else reverse("reviews:queue")

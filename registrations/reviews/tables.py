@@ -7,6 +7,7 @@ from django.utils.html import format_html
 from prdportal.market.calendars import BusinessCalendar
 from prdportal.templatetags.portal import badge
 from prdportal.web.tables import MomentColumn
+from registrations.reviews.kinds import KINDS
 from registrations.reviews.models import Review
 
 
@@ -31,6 +32,7 @@ class QueueTable(ReviewTable):
         verbose_name="Respond by", order_by="deadline_at", default="No deadline", attrs={"td": {"class": "text-nowrap"}}
     )
     days_left = tables.Column(accessor="last_date", verbose_name="Business days left", order_by="deadline_at")
+    suggestion = tables.Column(verbose_name="Provider suggests")
 
     class Meta:
         sequence = ("select", "...")
@@ -39,6 +41,10 @@ class QueueTable(ReviewTable):
         super().__init__(*args, **kwargs)
         self.calendar, self.today = calendar, today
         self.ticked: list[str] = []
+
+    @property
+    def shows_suggestions(self) -> bool:
+        return any(row.record.suggestion for row in self.paginated_rows)
 
     def render_select(self, record: Review) -> str:
         box = '<input type="checkbox" class="form-check-input" name="reviews" value="{}" aria-label="Select {}"{}>'
@@ -50,14 +56,14 @@ class QueueTable(ReviewTable):
     def value_last_date(self, value: date) -> date:
         return value
 
-    def render_days_left(self, value: date) -> str:
-        left = self.value_days_left(value)
+    def render_days_left(self, value: date, record: Review) -> str:
+        left = self.value_days_left(record)
         tone = "bad" if left <= 1 else "waiting" if left <= 3 else "plain"
         text = "1 (today)" if left == 1 and value == self.today else left
         return format_html('<span class="status status-{}">{}</span>', tone, text)
 
-    def value_days_left(self, value: date) -> int:
-        return self.calendar.days_left(self.today, value)
+    def value_days_left(self, record: Review) -> int:
+        return record.days_left(self.calendar, self.today)
 
 
 class AnsweredTable(ReviewTable):
@@ -71,3 +77,20 @@ class AnsweredTable(ReviewTable):
 
     def value_status(self, record: Review) -> str:
         return "Accepted by silence" if record.by_silence else record.get_status_display()
+
+
+class SubmittedTable(AnsweredTable):
+    """For the provider, whose links go to the subject and not to the reviewer's page."""
+
+    title = tables.Column(verbose_name="Subject", linkify=lambda record: _subject_url(record))
+    reviewer = tables.Column(accessor="reviewer__code", verbose_name="Reviewer")
+    suggestion = tables.Column(verbose_name="Suggested, not taken")
+
+    class Meta:
+        exclude = ("provider", "opened_at", "decided_by")
+        sequence = ("title", "topic", "reviewer", "...")
+
+
+def _subject_url(review: Review) -> str:
+    subject: Any = KINDS[review.kind].model(pk=review.subject_id)
+    return subject.get_absolute_url()

@@ -8,12 +8,13 @@ from django.db import transaction
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import Actor
-from prdportal.market.clock import DAY, day_end, operating_day
+from prdportal.market.clock import DAY, day_end, day_start, operating_day
 from prdportal.market.selectors import business_calendar
 from prdportal.wording import counted
 from registrations.reviews.kinds import KINDS
 from registrations.reviews.models import Review
-from registrations.reviews.services import accept_overdue, link_to, summary
+from registrations.reviews.notifying import link_to, summary
+from registrations.reviews.services import accept_overdue
 
 logger = logging.getLogger(__name__)
 SUBJECTS_PER_BATCH = 500
@@ -43,13 +44,17 @@ def _accept_batch(kind: str, subject_ids: list[int], now: datetime) -> int:
 
 @transaction.atomic
 def send_reminders(*, now: datetime) -> None:
-    """One notice to each reviewer for all that has one business day left, and one for three. Today counts."""
+    """One notice to each reviewer for all that has one business day left, and one for three.
+
+    Today counts as one of them. Nobody is reminded on the day of submission.
+    """
     calendar, today = business_calendar(), operating_day(now)
     if not calendar.is_business_day(today):
         return
     for days_left in REMINDER_DAYS_LEFT:
         due = Review.objects.filter(
             status=Review.Status.OPEN,
+            opened_at__lt=day_start(today),
             deadline_at__gt=now,
             deadline_at__lte=day_end(calendar.add(today - DAY, days_left)),
         ).exclude(reminded_days_left__lte=days_left)
@@ -58,7 +63,7 @@ def send_reminders(*, now: datetime) -> None:
             by_reviewer[review.reviewer_id].append(review)
         for reviewer_id, theirs in by_reviewer.items():
             Review.objects.filter(pk__in=[review.pk for review in theirs]).update(reminded_days_left=days_left)
-            left = min(calendar.days_left(today, review.last_date or today) for review in theirs)
+            left = min(review.days_left(calendar, today) for review in theirs)
             text = f"{counted(left, 'business day')} left to review {summary(theirs)}"
             notices.send(reviewer_id, text, link_to(theirs), now)
 
@@ -82,7 +87,7 @@ def extend_deadlines(actor: Actor, now: datetime) -> None:
                     f"A new holiday moved the {review.role}'s deadline",
                     now,
                     changes={"last day to respond": (was, review.last_date)},
-                    audience=(review.provider_id, review.reviewer_id),
+                    audience=review.audience,
                 )
             )
     Review.objects.bulk_update(moved, ["deadline_at"], batch_size=1000)

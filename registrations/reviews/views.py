@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
+from prdportal.accounts.models import Role
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from prdportal.market.clock import operating_day
 from prdportal.market.selectors import business_calendar
@@ -28,20 +29,25 @@ class Queue(ListPage):
     empty_text = "Nothing is waiting for your review. You will get a notice and a mail when something is."
 
     def select(self) -> QuerySet[Review]:
-        return selectors.queue(self.actor)
+        return selectors.with_suggestions(selectors.queue(self.actor))
 
     def table_options(self) -> dict[str, Any]:
-        hidden = () if self.actor.can_act else ("select",)
+        shown = {"select": self.actor.can_act, "suggestion": self.actor.has_role(Role.EDC)}
+        hidden = [column for column, is_shown in shown.items() if not is_shown]
         return {"calendar": business_calendar(), "today": operating_day(self.now), "exclude": hidden}
 
     def buttons(self) -> Iterator[Link]:
         yield Link("Past reviews", reverse("reviews:answered"))
+        if self.actor.can_provide:
+            yield Link(Submitted.title, reverse("reviews:submitted"))
 
     def content(self) -> dict[str, Any]:
         # Whoever lands here is shown the rest of their day too.
         todos = registry.todos(self.actor, self.now) if lands_on_the_queue(self.actor) else []
         elsewhere = [todo for todo in todos if not todo.url.startswith(self.request.path)]
-        return {"todos": elsewhere, "reason": self.request.POST.get("reason", "")}
+        typed = self.request.POST
+        take_suggestions = not typed or "take_suggestions" in typed
+        return {"todos": elsewhere, "reason": typed.get("reason", ""), "take_suggestions": take_suggestions}
 
     def post(self, request: HttpRequest) -> HttpResponse:
         try:
@@ -59,8 +65,9 @@ class Queue(ListPage):
         refuse_any(Problem(str(message)) for errors in form.errors.values() for message in errors)
         chosen, reason = list(form.cleaned_data["reviews"]), form.cleaned_data["reason"]
         if form.cleaned_data["answer"] == "accept":
-            services.accept_in_bulk(self.actor, chosen, note=reason, now=self.now)
-            return f"Accepted {counted(len(chosen), 'review')}."
+            take = form.cleaned_data["take_suggestions"]
+            remarks = services.accept_in_bulk(self.actor, chosen, note=reason, take_suggestions=take, now=self.now)
+            return "\n".join([f"Accepted {counted(len(chosen), 'review')}.", *remarks])
         services.deny_reviews(self.actor, chosen, reason=reason, now=self.now)
         return f"Denied {counted(len(chosen), 'review')}."
 
@@ -74,6 +81,20 @@ class Answered(ListPage):
     def select(self) -> QuerySet[Review]:
         closed = selectors.asked_of(self.actor).exclude(status=Review.Status.OPEN)
         return closed.select_related("decided_by").order_by("-decided_at", "-pk")
+
+    def breadcrumbs(self) -> Iterator[Link]:
+        yield Link("Review queue", reverse("reviews:queue"))
+
+
+class Submitted(ListPage):
+    title = "Answers to your submissions"
+    intro = "Each acceptance and denial of what your organization submitted, newest first."
+    table_class = tables.SubmittedTable
+    filterset_class = filters.SubmittedFilter
+    empty_text = "Answers appear here once a reviewer accepts or denies something that you submitted."
+
+    def select(self) -> QuerySet[Review]:
+        return selectors.with_suggestions(selectors.answers_to(self.actor))
 
     def breadcrumbs(self) -> Iterator[Link]:
         yield Link("Review queue", reverse("reviews:queue"))

@@ -1,8 +1,10 @@
 """Asking another provider to let a customer go."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 from django.db import transaction
+from django.urls import reverse
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
@@ -45,7 +47,7 @@ def request_release(
     asked = ReleaseRequest.objects.filter(asker=actor.organization, location__edc=edc, location__account=account)
     if not (unasked := held - set(asked.filter(status__in=OPEN).values_list("held_by", "location"))):
         raise Refusal("You have asked for this account already, and that request is still open.", "account")
-    requests, pjm_id = [], operator().pk
+    requests = []
     for registration_id, location_id in sorted(unasked):
         request = ReleaseRequest.objects.create(
             asker=actor.organization,
@@ -56,16 +58,16 @@ def request_release(
             created_at=now,
         )
         audit.record(actor, request, "Asked for the release", now, reason=request.reason)
-        # PJM asks on the provider's behalf: whoever asks for a review is told who answers it.
         ask = Ask(
             request.pk,
             HOLDER_ROUND,
-            pjm_id,
+            request.asker_id,
             request.held_by.provider_id,
             "Holder",
             "Release a customer",
             _title(request),
             timed=False,
+            is_anonymous=True,
         )
         open_reviews(KIND, [ask], now=now)
         requests.append(request)
@@ -100,37 +102,65 @@ def withdraw_release(actor: Actor, request: ReleaseRequest, *, now: datetime, re
     request = _lock_for_asker(actor, request, revision)
     if request.status not in OPEN:
         raise Refusal(f"This request is already {request.get_status_display().lower()}.")
+    asked = [request.held_by.provider_id, *([operator().pk] if request.status == Status.DISPUTED else [])]
     cancel_reviews(KIND, [request.pk], now=now)
     _move(request, Status.WITHDRAWN)
     audit.record(actor, request, "Withdrew the request", now)
+    notices.send_all(_notice(pk, request, f"{request.asker.code} withdrew it.", now) for pk in asked)
 
 
 def settle(actor: Actor, answer: Round, now: datetime) -> None:
-    request, by_pjm = answer.subject, answer.number == PJM_ROUND
-    if answer.denials:
-        _move(request, Status.REFUSED if by_pjm else Status.DECLINED)
-        result = "PJM refused the release" if by_pjm else "The holder declined"
-    else:
-        request.free_date = max(request.wanted_date, operating_day(now) + DAY)
-        _end_enrolment(actor, request, now)
-        _move(request, Status.GRANTED)
-        result = f"The account is released from {request.free_date}"
-    # In the portal's name, since the asker reads this.
-    audit.record(SYSTEM, request, result, now)
-    told = [request.asker_id, *([request.held_by.provider_id] if by_pjm else [])]
-    text = f"{request}, account {request.location}: {result}."
-    notices.send_all(notices.notice(pk, text, request.get_absolute_url(), now) for pk in told)
+    settle_all(actor, [answer], now)
 
 
-def _end_enrolment(actor: Actor, request: ReleaseRequest, now: datetime) -> None:
+def settle_all(actor: Actor, answers: Sequence[Round], now: datetime) -> None:
+    """Grant or turn down each locked request, and send each party one notice for each sort of outcome."""
+    granted, not_granted, released = [], [], []
+    for answer in answers:
+        request, by_pjm = answer.subject, answer.number == PJM_ROUND
+        if answer.denials:
+            _move(request, Status.REFUSED if by_pjm else Status.DECLINED)
+            result = "PJM refused the release" if by_pjm else "The holder declined"
+        else:
+            request.free_date = max(request.wanted_date, operating_day(now) + DAY)
+            released += _end_enrolment(actor, request, now)
+            _move(request, Status.GRANTED)
+            result = f"The account is released from {request.free_date}"
+        # In the portal's name, since the asker reads this.
+        audit.record(SYSTEM, request, result, now)
+        # The holder's own words could give it away, so only PJM's are passed on.
+        texts = {request.asker_id: f"{result}. {answer.reviews[0].reason if by_pjm else ''}".strip()}
+        if by_pjm:
+            texts[request.held_by.provider_id] = f"{result}."
+        (not_granted if answer.denials else granted).extend(
+            _notice(pk, request, text, now) for pk, text in texts.items()
+        )
+    requests_url, locations_url = reverse("registrations:releases"), reverse("registrations:locations")
+    notices.send_grouped(granted, "{:,} release requests are granted.".format, requests_url)
+    notices.send_grouped(not_granted, "{:,} release requests are turned down.".format, requests_url)
+    notices.send_grouped(released, "{:,} accounts are released from their registrations.".format, locations_url)
+
+
+def _end_enrolment(actor: Actor, request: ReleaseRequest, now: datetime) -> list[notices.Notice]:
+    """Take the location out. Returns unsent notices for its EDC, and for each LSE that loses a day of it."""
     assert request.free_date
     registration, last_date = lock(request.held_by_id, now), request.free_date - DAY
     theirs = registration.enrolments.filter(location=request.location_id)
     audience = {registration.provider_id, registration.edc_id, *theirs.values_list("lse", flat=True)}
+    losing = set(theirs.filter(dates__overlap=(request.free_date, None)).values_list("lse", flat=True))
     action = f"Released account {request.location} after {last_date}"[:80]
     audit.record(actor, registration, action, now, audience=audience)
     changes.take_out(actor, registration, [request.location_id], request.free_date, now)
     changes.after_taking_out(registration, now)
+    text = f"Account {request.location} is released from registration {registration.pk} after {last_date}."
+    url = reverse("registrations:locations", query={"q": request.location.account})
+    told = {registration.edc_id, *losing} - {registration.provider_id, request.asker_id}
+    return [notices.notice(pk, text, url, now) for pk in told]
+
+
+def _notice(organization_id: int, request: ReleaseRequest, text: str, now: datetime) -> notices.Notice:
+    about = f"{request}, account {request.location}"
+    return notices.notice(organization_id, f"{about}: {text}", request.get_absolute_url(), now)
 
 
 def _lock_for_asker(actor: Actor, request: ReleaseRequest, revision: int | None) -> ReleaseRequest:

@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,8 +13,10 @@ from registrations.filings import Filing
 from registrations.lookups import among
 from registrations.models import Registration, Version
 from registrations.services.history import load_history
+from registrations.services.resubmission import resubmit
 from registrations.services.submission import submit_new
-from registrations.uploads import columns, reading
+from registrations.unknown_pnodes import pnode_warnings
+from registrations.uploads import columns, matching, reading
 from registrations.uploads.writing import stored_filings
 
 MOST_IDS_NAMED = 10
@@ -25,7 +27,8 @@ class Registrations(TableKind):
     label = "Registrations"
     description = (
         "A row for each location. Committing submits each registration for review, with the same checks as the form."
-        " One that you have sent before is left alone."
+        " One that you have sent before is left alone. Corrected rows of a denied or withdrawn registration become its"
+        " next version."
     )
     folder_order = 30
     columns = columns.ALL
@@ -47,18 +50,23 @@ class Registrations(TableKind):
         filings = [filing for rows in reading.groups_of(content) if (filing := reader.filing(actor, rows))]
         for filing in filings:
             filing.version.fingerprint = reading.fingerprint(filing)
-        new, repeated = _sort_out(actor, content, filings)
-        try:
-            if actor.is_system:
-                load_history(new, now=now)
-            else:
-                submit_new(actor, new, now=now)
-        except NotAllowed:
-            raise
-        except Refusal as refusal:
-            reader.problems += _placed(refusal.problems, content)
+        unseen, repeated = _sort_out(actor, content, filings)
+        earlier = {} if actor.is_system else _earlier(actor, content, unseen)
+        corrected = [filing for filing in unseen if _corrects(filing, earlier.get(filing))]
+        for filing in corrected:
+            filing.registration = earlier[filing]
+        new = [filing for filing in unseen if filing.registration is not earlier.get(filing)]
+        if actor.is_system:
+            warnings = []
+            reader.problems += _problems_of(lambda: load_history(new, now=now), content)
+        else:
+            warnings = pnode_warnings(filing.version.pnode_id for filing in unseen)
+            # Corrections go first, since registrations must be locked before accounts.
+            reader.problems += _problems_of(lambda: resubmit(actor, corrected, now=now), content)
+            reader.problems += _problems_of(lambda: submit_new(actor, new, now=now), content)
         refuse_any(reader.problems)
-        return Outcome(new=len(new), unchanged=len(repeated), notes=list(_notes(new, repeated)))
+        notes = [*_notes(new, repeated), *warnings, *_notes_on_earlier(unseen, earlier, len(corrected))]
+        return Outcome(new=len(new), changed=len(corrected), unchanged=len(repeated), notes=notes)
 
 
 def _sort_out(actor: Actor, table: Table, filings: Sequence[Filing]) -> tuple[list[Filing], list[int]]:
@@ -81,11 +89,46 @@ def _sort_out(actor: Actor, table: Table, filings: Sequence[Filing]) -> tuple[li
     return new, repeated
 
 
+def _earlier(actor: Actor, table: Table, filings: Sequence[Filing]) -> dict[Filing, Registration]:
+    by_row: dict[int | None, int | None] = {row.number: reading.number_in(row["registration_id"]) for row in table}
+    given_ids = {filing: by_row[filing.listings[0].row] for filing in filings}
+    return matching.earlier_registrations(actor, filings, given_ids)
+
+
+def _corrects(filing: Filing, earlier: Registration | None) -> bool:
+    return earlier is not None and matching.same_identity(filing.registration, earlier)
+
+
+def _problems_of(step: Callable[[], object], table: Table) -> list[Problem]:
+    """Take the step. If it is refused, return its problems by row and column."""
+    try:
+        step()
+    except NotAllowed:
+        raise
+    except Refusal as refusal:
+        return list(_placed(refusal.problems, table))
+    return []
+
+
 def _placed(problems: Sequence[Problem], table: Table) -> Iterator[Problem]:
     rows = {row.number: row for row in table}
     for problem in problems:
         column = columns.COLUMN_OF.get(problem.field, problem.field)
         yield rows[problem.row].problem(problem.message, column) if problem.row else problem
+
+
+def _notes_on_earlier(filings: Sequence[Filing], earlier: Mapping[Filing, Registration], count: int) -> Iterator[str]:
+    if count > 1:
+        yield f"{count:,} denied or withdrawn registrations are resubmitted, and keep their IDs."
+    for filing in filings:
+        if not (registration := earlier.get(filing)):
+            continue
+        state, row = registration.get_status_display().lower(), filing.listings[0].row
+        if _corrects(filing, registration):
+            number = filing.version.number
+            yield f"{registration}, which was {state}, is resubmitted from row {row} as version {number}."
+        else:
+            yield f"{registration} was {state} with another program, EDC or zone, so row {row} starts a new one."
 
 
 def _notes(new: Sequence[Filing], repeated: Sequence[int]) -> Iterator[str]:

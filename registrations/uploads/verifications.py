@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from prdportal.accounts.actors import Actor
-from prdportal.accounts.models import Role
+from prdportal.accounts.models import Notice, Role
 from prdportal.errors import NotAllowed, Problem, Refusal, refuse_any
 from prdportal.imports import cells
 from prdportal.imports.kinds import Outcome
@@ -19,6 +19,7 @@ from registrations.reviews.selectors import queue
 from registrations.services import answers
 from registrations.services.locking import KIND
 from registrations.services.verification import LONGEST_REASON, LocationCorrection
+from registrations.unknown_pnodes import pnode_warnings
 from registrations.uploads.columns import FINE_KW
 
 
@@ -55,7 +56,7 @@ class Verifications(TableKind):
             by_registration[row["registration_id"]].append(row)
         asked = queue(actor).filter(kind=KIND, subject_id__in=list(by_registration))
         reviews = {review.subject_id: review for review in asked if answers.is_edc_review(review)}
-        outcome, problems = Outcome(), []
+        outcome, problems, unsent = Outcome(notes=pnode_warnings(row["pnode_id"] for row in content)), [], []
         for pk, rows in sorted(by_registration.items()):
             if pk not in reviews:
                 problems.append(
@@ -63,7 +64,9 @@ class Verifications(TableKind):
                 )
                 continue
             try:
-                outcome.changed += _verify(actor, reviews[pk], rows, outcome.notes, now)
+                changed, notices = _verify(actor, reviews[pk], rows, outcome.notes, now)
+                outcome.changed += changed
+                unsent += notices
             except NotAllowed:
                 raise
             except Refusal as refusal:
@@ -72,11 +75,14 @@ class Verifications(TableKind):
                     numbered.get(each.row or 0, rows[0]).problem(each.message, each.field) for each in refusal.problems
                 ]
         refuse_any(problems)
+        answers.tell_of_corrections(unsent)
         outcome.unchanged = len(content) - outcome.changed
         return outcome
 
 
-def _verify(actor: Actor, review: Review, rows: Sequence[Row], notes: list[str], now: datetime) -> int:
+def _verify(
+    actor: Actor, review: Review, rows: Sequence[Row], notes: list[str], now: datetime
+) -> tuple[int, list[Notice]]:
     version = answers.version_reviewed(review)
     listed = {row[0]: row[1:] for row in version.listed.values_list("account", "plc_kw", "denial_reason")}
     refuse_any(_unlisted([row for row in rows if row["account"] not in listed], listed))
@@ -88,7 +94,8 @@ def _verify(actor: Actor, review: Review, rows: Sequence[Row], notes: list[str],
     pnode_id = next((row["pnode_id"] for row in rows if row["pnode_id"]), version.pnode_id)
     if pnode_id != version.pnode_id:
         notes.append(f"Registration {review.subject_id} takes pnode {pnode_id}.")
-    return answers.correct(actor, review, answers.Corrections(pnode_id, version.loss_factor, locations), now=now)
+    corrections = answers.Corrections(pnode_id, version.loss_factor, locations)
+    return answers.save_corrections(actor, review, corrections, now=now)
 
 
 def _unlisted(rows: Sequence[Row], listed: Iterable[str]) -> Iterator[Problem]:

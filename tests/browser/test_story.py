@@ -106,6 +106,8 @@ def accept_as_edc(page):
     page.get_by_label("Loss factor").fill("1.05")
     answer_no(page, "in_alm", "under_other_contract")
     press(page, "Accept")
+    expect(page.get_by_role("alert")).to_contain_text("Pnode 48592 is not in PJM's pnode list")
+    press(page, "Accept")
 
 
 def schedule(page):

@@ -1,0 +1,2 @@
+def records(stage):
+    return {}
