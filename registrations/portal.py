@@ -4,6 +4,7 @@ from datetime import datetime
 from django.db.models import Count
 from django.urls import reverse
 
+from prdportal.accounts import role_checks
 from prdportal.accounts.actors import Actor
 from prdportal.imports import kinds as upload_kinds
 from prdportal.market.clock import DAY, operating_day
@@ -16,6 +17,7 @@ from registrations.models import Registration, Version
 from registrations.pnodes import pnode_uses
 from registrations.review_kinds import RegistrationReviews, ReleaseReviews
 from registrations.reviews import kinds as review_kinds
+from registrations.role_checks import CHECKS
 from registrations.uploads.kind import Registrations
 from registrations.uploads.verifications import Verifications
 
@@ -34,6 +36,7 @@ upload_kinds.register(Registrations())
 upload_kinds.register(Verifications())
 review_kinds.register(RegistrationReviews())
 review_kinds.register(ReleaseReviews())
+role_checks.register(CHECKS)
 add_menu(
     MenuItem("Customers", "Registrations", "registrations:list", 10, _takes_part),
     MenuItem("Customers", "Locations", "registrations:locations", 20, _takes_part),
