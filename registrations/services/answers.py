@@ -84,8 +84,9 @@ def deny(
     corrections: Corrections | None = None,
 ) -> None:
     """Deny it. The EDC's figures and its reasons for single locations stay on the denied version."""
-    if corrections and (count := _save_beside_denial(actor, review, corrections, now)) and not reason.strip():
-        reason = f"See what it says of {counted(count, 'location')}."
+    if corrections:
+        _save_beside_denial(actor, review, corrections, now)
+        reason = reason.strip() or _first_location_reason(version_reviewed(review))
     deny_reviews(actor, [review], reason=reason, now=now)
     _record(actor, review, findings, now)
 
@@ -137,8 +138,8 @@ def _lock_for_edc(actor: Actor, review: Review, now: datetime) -> Registration:
     return registration
 
 
-def _save_beside_denial(actor: Actor, review: Review, corrections: Corrections, now: datetime) -> int:
-    """Store the figures, and then the reasons. Returns how many locations have a reason.
+def _save_beside_denial(actor: Actor, review: Review, corrections: Corrections, now: datetime) -> None:
+    """Store the figures, and then the reasons.
 
     `correct` cannot take the reasons, because it must leave a location standing. The denial frees their days.
     """
@@ -164,7 +165,16 @@ def _save_beside_denial(actor: Actor, review: Review, corrections: Corrections, 
     for line in changed:
         line.denied, line.denial_reason = True, reasons[line.account]
     ListedLocation.objects.bulk_update(changed, ["denied", "denial_reason"], batch_size=500)
-    return with_reason.count()
+
+
+def _first_location_reason(version: Version) -> str:
+    """Give a denial its reason where the EDC typed reasons only beside locations. Blank if it typed none."""
+    with_reason = version.listed.exclude(denial_reason="").order_by("account")
+    if not (first := with_reason.first()):
+        return ""
+    others = with_reason.count() - 1
+    more = f" (See also the reason for {counted(others, 'other location')}.)" if others else ""
+    return f"Account {first.account}: {first.denial_reason}{more}"
 
 
 def _unlisted(version: Version, corrections: Corrections) -> Iterator[Problem]:

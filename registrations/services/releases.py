@@ -115,7 +115,9 @@ def settle(actor: Actor, answer: Round, now: datetime) -> None:
 
 def settle_all(actor: Actor, answers: Sequence[Round], now: datetime) -> None:
     """Grant or turn down each locked request, and send each party one notice for each sort of outcome."""
-    granted, not_granted, released = [], [], []
+    granted: list[notices.Notice] = []
+    not_granted: list[notices.Notice] = []
+    released: list[notices.Notice] = []
     for answer in answers:
         request, by_pjm = answer.subject, answer.number == PJM_ROUND
         if answer.denials:

@@ -4,6 +4,7 @@ import pytest
 import time_machine
 from django.utils.html import strip_tags
 
+from registrations.reviews.models import Review
 from registrations.reviews.selectors import queue
 from registrations.services import answers, drafts, submission
 from registrations.services.answers import Corrections, LocationCorrection
@@ -55,6 +56,8 @@ def test_every_location_may_have_a_reason_and_then_no_other_is_needed(csp, edc, 
     typed = {"location-0-denial_reason": "Closed.", "location-1-denial_reason": "No meter.", "location-1-plc_kw": "9"}
     form_on(review_page(edc)).submit(answer="deny", **typed)
     assert lines(registration) == [("1", None, True, "Closed."), ("2", 9, True, "No meter.")]
+    reason = Review.objects.get(status="DENIED").reason
+    assert reason == "Account 1: Closed. (See also the reason for 1 other location.)"
     assert status(registration) == "DENIED"
 
 

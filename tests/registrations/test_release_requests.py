@@ -44,8 +44,10 @@ def test_the_holders_review_names_the_provider_that_asked(ask_for, csp, pjm):
 
 def test_a_stored_review_comes_to_name_the_provider_that_asked(ask_for, rival, pjm):
     ask_for("1")
-    Review.objects.update(provider=pjm.organization, is_anonymous=False)
-    import_module("registrations.reviews.migrations.0003_release_askers").name_the_askers(apps, None)
+    migration = import_module("registrations.reviews.migrations.0003_release_askers")
+    migration.name_pjm(apps, None)
+    assert Review.objects.filter(provider=pjm.organization).update(is_anonymous=False) == 1
+    migration.name_the_askers(apps, None)
     assert Review.objects.values_list("provider", "is_anonymous").get() == (rival.organization_id, True)
 
 

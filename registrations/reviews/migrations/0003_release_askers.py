@@ -13,8 +13,13 @@ def name_the_askers(apps, schema_editor):
     )
 
 
+def name_pjm(apps, schema_editor):
+    """Without the flag, these rows would show the asker who the holder is."""
+    pjm = apps.get_model("accounts", "Organization").objects.filter(roles__contains=["PJM"]).first()
+    apps.get_model("reviews", "Review").objects.filter(is_anonymous=True).update(provider=pjm)
+
+
 class Migration(migrations.Migration):
     dependencies = [("reviews", "0002_anonymous_reviews"), ("registrations", "0001_initial")]
 
-    # There is no way back: without the flag, these rows would show the asker who the holder is.
-    operations = [migrations.RunPython(name_the_askers)]
+    operations = [migrations.RunPython(name_the_askers, name_pjm)]
