@@ -45,7 +45,7 @@ class Template(NamedTuple):
 
     def digest(self):
         files = {Path(__file__), CHECKOUT / "prdportal/launcher/postgres.py", *self.sources()}
-        parts = [(str(path.relative_to(CHECKOUT)), path.read_bytes()) for path in sorted(files)]
+        parts = [(os.path.relpath(path, CHECKOUT), path.read_bytes()) for path in sorted(files)]
         # A package's folder of metadata is named by its version.
         packages = sorted(each._path.name for each in distributions())
         shape = (parts, packages, settings.INSTALLED_APPS, self.base and self.base.digest())
@@ -128,7 +128,7 @@ def _copy_kept_cluster(template, folder):
 
 
 def _build_cluster(template, kept):
-    unfinished = KEPT / f"{template.name}-unfinished"
+    unfinished = KEPT / f"{template.name}-unfinished-{secrets.token_hex(4)}"
     for outdated in KEPT.glob(f"{template.name}-*"):
         # Renamed first, so that a removal cut short leaves nothing under a template's name.
         shutil.rmtree(outdated.rename(KEPT / f"{template.name}-outdated-{secrets.token_hex(4)}"))

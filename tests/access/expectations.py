@@ -41,8 +41,9 @@ class Expectation(NamedTuple):
         if persona.name == STRANGER:
             return None if asks_to_sign_in and not answer.wrote else "is not asked to sign in"
         if persona.name in self.actors or (method == "get" and persona.role in self.readers):
+            # A POST here is junk, which may well get a 400. test_writes.py shows that a valid one works.
             return "is refused" if answer.status in REFUSED or asks_to_sign_in else None
-        if answer.wrote and method == "post" and answer.status < 400:
+        if answer.wrote and method == "post":
             return f"writes to {sorted(answer.wrote)}"
         if method == "post" and persona.role in self.readers:
             return None

@@ -91,6 +91,7 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area,
         if not (expectation := expectations.get(name)):
             continue
         sample = records[expectation.sample] if expectation.sample else {}
+        reads = set()
         for persona in filter(expectation.concerns, stage.personas.values()):
             for method, url, body in requests_for(route, endpoint, sample):
                 answer = persona.ask(method, url, body)
@@ -99,8 +100,12 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area,
                     fault = f"is shown {leak[0]}"
                 if method == "get" and answer.status == 200 and "export" not in body:
                     queries[name] = max(queries.get(name, 0), answer.queries)
+                if method == "get":
+                    reads.add(answer.status)
                 if fault:
                     faults.append(f"{name}: {persona.name} {fault} ({method} {answer.status})")
+        if 400 in reads and 200 not in reads:
+            faults.append(f"{name}: nobody is shown it. Give its sample a valid query.")
     assert not faults, "\n".join(faults)
     assert_pinned(area, queries, pytestconfig)
 

@@ -1,6 +1,7 @@
 from io import StringIO
 from pathlib import Path
 
+import pytest
 from django.contrib import admin
 from django.core.management import call_command
 
@@ -15,6 +16,7 @@ RELEASED = Path(__file__).with_name("released.txt")
 ONLY_FOR_PEOPLE = {"home", "guide", "help", "market_rules", "api:new_token"}
 
 
+@pytest.mark.slow
 def test_the_schema_builds_without_warnings_and_without_a_database():
     call_command("spectacular", "--fail-on-warn", "--validate", stdout=StringIO())
 

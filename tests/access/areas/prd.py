@@ -25,6 +25,7 @@ def records(stage):
         "transfer": transfer,
         "switch": decision.switch,
         "decision": decision,
+        "question": {"query": {"area": "PECO", "new_lse": "LSEB", "effective_date": day}},
         "choice": choice,
         "obligation": models.Obligation.objects.filter(lse=lse.organization, zone="PECO"),
         "wholesale-area": models.WholesaleArea.objects.create(lse=stage.members["LSEB"], zone_id="BGE"),
