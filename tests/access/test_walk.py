@@ -104,7 +104,7 @@ def test_each_route_answers_each_person_as_stated_and_leaks_nothing(stage, area,
                     reads.add(answer.status)
                 if fault:
                     faults.append(f"{name}: {persona.name} {fault} ({method} {answer.status})")
-        if 400 in reads and 200 not in reads:
+        if expectation.readers and 400 in reads and 200 not in reads:
             faults.append(f"{name}: nobody is shown it. Give its sample a valid query.")
     assert not faults, "\n".join(faults)
     assert_pinned(area, queries, pytestconfig)

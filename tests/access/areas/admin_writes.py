@@ -20,7 +20,7 @@ from settlements.compliance.models import Declaration
 from settlements.feeds.models import Fetch
 from settlements.models import Settlement
 from settlements.prices.models import AreaLoad, Position, Price
-from tests.access.areas import one
+from tests.access.areas import one, records_of
 from tests.access.writes import Write, previewed
 from tests.people import staff
 
@@ -31,6 +31,7 @@ def members_and_users(stage, found):
     yield Write("admin:accounts_organization_add admin:accounts_organization_change", member, on=csp.organization)
     invite_user(csp, csp.organization, email="ada@cspa.example", access="ACT", now=stage.now)
     yield Write("admin:accounts_invitation.revoke", on=Invitation.objects.filter(email="ada@cspa.example"))
+    yield Write("admin:accounts_mail.retry", on=records_of("mail", stage)["failed"])
     yield Write("admin:api_token.revoke", on=Token.objects.filter(membership__user=csp.user))
     user = staff(csp.organization, "ACT").user
     Authenticator.objects.create(user=user, type=Authenticator.Type.TOTP, data={})

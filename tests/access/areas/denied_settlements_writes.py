@@ -1,0 +1,5 @@
+from tests.access.writes import Write
+
+
+def denials(stage, found):
+    yield Write("settlements:dismiss settlements.dismiss")

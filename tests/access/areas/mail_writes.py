@@ -1,0 +1,5 @@
+from tests.access.writes import Write
+
+
+def failed_mail(stage, found):
+    yield Write("accounts:retry_mail mails.retry")
