@@ -160,3 +160,13 @@ def test_waits_double_until_it_is_given_up_and_staff_ask_again(pjm_api, pjm, csp
     assert "1 row" in signed_in(viewer).get(reverse("feeds:fetches"), {"status": "FAILED"}).text
     assert [signed_in(actor).post(url).status_code for actor in (csp, viewer, pjm)] == [404, 403, 302]
     assert "Next try" in signed_in(pjm).get(fetch.get_absolute_url()).text
+
+
+def test_a_fetched_price_of_the_future_is_refused(pjm_api):
+    fetch = only_the_long_day(pjm_api)
+    row = {"datetime_beginning_utc": "2026-11-02T05:00:00", "pnode_id": PECO, "total_lmp_rt": 30}
+    pjm_api.scripted.append((200, {"links": [], "items": [row], "totalRows": 1}, {}))
+    sweep(pjm_api)
+    fetch.refresh_from_db()
+    assert (fetch.status, Price.objects.count()) == ("FAILED", 0)
+    assert "cannot be known yet" in fetch.message
