@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin
@@ -6,8 +7,10 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from prdportal.accounts.middleware import actor_of
+from prdportal.market.clock import operating_day
 from prdportal.web.admin import EditableAdmin, ReadOnlyAdmin
-from registrations.prd import models
+from registrations.prd import models, selectors
+from registrations.prd.plan_costs import past_days_warning
 from registrations.prd.services import obligations, offer_list, plans, seasonal
 
 
@@ -17,6 +20,13 @@ class PlanAdmin(ReadOnlyAdmin):
     list_filter = ["status", "delivery_year", "area"]
     search_fields = ["=id", "provider__code"]
     actions = ["approve"]
+
+    def action_warnings(self, request: HttpRequest, action: str, records: QuerySet[models.Plan]) -> Iterator[str]:
+        for plan in records:
+            if warning := past_days_warning(
+                selectors.plan_cost(actor_of(request), plan, operating_day(timezone.now()))
+            ):
+                yield f"{plan}: {warning}"
 
     @admin.action(description="Approve these plans", permissions=["act"])
     def approve(self, request: HttpRequest, chosen: QuerySet[models.Plan]) -> None:
@@ -66,10 +76,17 @@ class DecisionAdmin(ReadOnlyAdmin):
 
 @admin.register(models.Choice)
 class ChoiceAdmin(ReadOnlyAdmin):
-    list_display = ["id", "provider", "area", "scenario", "effective_date", "customers", "awaited"]
-    list_filter = ["scenario", "area"]
+    list_display = ["id", "provider", "area", "scenario", "effective_date", "customers", "awaited", "status"]
+    list_filter = ["status", "scenario", "area"]
     search_fields = ["=id", "provider__code"]
     exclude = ["replacement"]  # It may be a draft, which only its provider sees.
+
+
+@admin.register(models.ChosenCustomer)
+class ChosenCustomerAdmin(ReadOnlyAdmin):
+    list_display = ["location", "choice", "registration", "effective_date", "forgone_last_date"]
+    list_filter = ["effective_date"]
+    search_fields = ["^location__account", "=choice__id"]
 
 
 @admin.register(models.Tally)

@@ -14,7 +14,7 @@ from registrations.lookups import any_of
 from registrations.prd import selectors
 from registrations.prd.arithmetic import scenarios
 from registrations.prd.forms import DayField
-from registrations.prd.models import Decision, OfferedLocation, Plan, SeasonalOffer, Transfer
+from registrations.prd.models import Choice, Decision, OfferedLocation, Plan, SeasonalOffer, Transfer
 
 
 def _member(field: str, label: str, *roles: Role, **options: Any) -> Any:
@@ -122,6 +122,7 @@ class SwitchFilter(VersionedFilter):
 class ChoiceFilter(FilterSet):
     scenario = django_filters.ChoiceFilter(choices=list(scenarios.CHOICES.items()), label="Scenario")
     area = _area()
+    status = django_filters.ChoiceFilter(choices=Choice.Status.choices, label="Status")
 
 
 class CustomerFilter(FilterSet):

@@ -7,6 +7,7 @@ from django import forms
 
 from prdportal.accounts.models import MEMBER_ROLES, Role
 from prdportal.accounts.selectors import members
+from prdportal.imports import cells
 from prdportal.market.clock import delivery_year_label
 from prdportal.market.models import Zone
 from prdportal.market.selectors import whole_zones
@@ -49,8 +50,20 @@ def area_field(**options: Any) -> Any:
     return forms.ModelChoiceField(Zone.objects.all(), label="Zone or sub-zone", **options)
 
 
+def _as_an_upload_reads_it(account: str) -> None:
+    try:
+        cells.Account().parse(account, cells.Style())
+    except ValueError as error:
+        raise forms.ValidationError(str(error)) from None
+
+
 def account_field() -> forms.CharField:
-    return forms.CharField(label="EDC account number", max_length=50, help_text="With any leading zeros.")
+    return forms.CharField(
+        validators=[_as_an_upload_reads_it],
+        label="EDC account number",
+        max_length=50,
+        help_text="With any leading zeros.",
+    )
 
 
 ACCOUNTS_HELP = "CSV or Excel, with the columns edc and account. No other provider can take a plan's locations for PRD."
@@ -149,6 +162,18 @@ class PlannerForm(forms.Form):
         help_text="One on each line, or with commas.",
     )
     transfer_mw = mw_field("MW to transfer", required=False, help_text="Blank means what they are worth.")
+    additional = forms.BooleanField(
+        label="Additional customers",
+        required=False,
+        help_text="Others than those of your earlier choices for this LSE and date.",
+    )
+    replaces = forms.IntegerField(
+        required=False,
+        min_value=1,
+        max_value=2**63 - 1,
+        widget=forms.HiddenInput,
+        help_text="The ID of the one earlier plan whose customers are meant.",
+    )
 
     def clean_accounts(self) -> list[str]:
         return [account for part in re.split(r"[\n,;\t]", self.cleaned_data["accounts"]) if (account := part.strip())]

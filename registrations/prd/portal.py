@@ -3,6 +3,7 @@ from datetime import datetime
 
 from django.urls import reverse
 
+from prdportal.accounts import role_checks
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
 from prdportal.celery import nudge
@@ -10,14 +11,16 @@ from prdportal.imports import kinds as upload_kinds
 from prdportal.market.clock import DAY, operating_day
 from prdportal.market.models import Parameter
 from prdportal.market.services import AFTER_PARAMETER_CHANGE
+from prdportal.search.numbered import NUMBERED, Numbered
 from prdportal.web.registry import MenuItem, Todo, add_menu, todo_source
 from prdportal.wording import dollars
 from registrations import hooks
 from registrations.models import Program, Registration
 from registrations.prd import selectors
 from registrations.prd.arithmetic.values import SUMMER_NEEDS, WINTER_NEEDS
-from registrations.prd.models import Transfer
+from registrations.prd.models import Choice, Transfer
 from registrations.prd.review_kinds import PlanReviews
+from registrations.prd.role_checks import CHECKS
 from registrations.prd.services import exclusivity, following, obligations, restoring, tallies, winter
 from registrations.prd.shortfalls import DAYS_AHEAD, shortfalls
 from registrations.prd.uploads.commitments import Commitments, OfferList, Transfers
@@ -51,6 +54,14 @@ AFTER_PARAMETER_CHANGE.append(_after_parameter_change)
 review_kinds.register(PlanReviews())
 for kind in (Commitments, Transfers, Switches, Obligations, OfferList):
     upload_kinds.register(kind())
+NUMBERED.extend(
+    [
+        Numbered("PRD plan", selectors.plans),
+        Numbered("Transfer", selectors.transfers),
+        Numbered("Switching plan", selectors.choices),
+    ]
+)
+role_checks.register(CHECKS)
 add_menu(
     MenuItem("Customers", "PRD customers", "prd:customers", 25, takes_part),
     MenuItem("Customers", "Switches", "prd:switches", 30, takes_part),
@@ -77,7 +88,9 @@ def prd_in_hand(actor: Actor, now: datetime) -> Iterator[Todo]:
     yield Todo(count, label, f"{reverse('prd:switches')}?outcome=open", "They stay until you do")
     count = selectors.transfers(actor).filter(buyer=actor.organization_id, status=Transfer.Status.OFFERED).count()
     yield Todo(count, f"transfer{'s' * (count != 1)} offered to you", f"{reverse('prd:transfers')}?status=OFFERED")
-    for choice in selectors.choices(actor).filter(replacement__status=Registration.Status.DRAFT):
+    for choice in selectors.choices(actor).filter(
+        status=Choice.Status.STANDING, replacement__status=Registration.Status.DRAFT
+    ):
         yield Todo(
             1,
             "replacement to submit",

@@ -14,6 +14,7 @@ from prdportal.market.clock import DAY
 from prdportal.market.money import round6
 from registrations import selectors as registration_selectors
 from registrations.models import Program, Registration
+from registrations.prd import plan_costs
 from registrations.prd import positions as all_positions
 from registrations.prd.arithmetic.position import (
     WATTS_PER_MW,
@@ -29,6 +30,7 @@ from registrations.prd.arithmetic.values import SEASONAL, Factors
 from registrations.prd.factors import FactorBook
 from registrations.prd.models import (
     Choice,
+    ChosenCustomer,
     Decision,
     Lda,
     Obligation,
@@ -49,6 +51,20 @@ from registrations.spans import Span
 
 def plans(actor: Actor) -> QuerySet[Plan]:
     return Plan.objects.filter(actor.party_to("provider")).select_related("provider")
+
+
+def plan_cost(actor: Actor, plan: Plan, today: date) -> plan_costs.PlanCost:
+    """What approving it would cost its provider. Nothing, unless it is pending."""
+    if plan.status != Plan.Status.PENDING or not sees_position(actor, plan.provider_id):
+        return plan_costs.NO_COST
+    return plan_costs.plan_cost(plan, today)
+
+
+def denial_before(actor: Actor, plan: Plan) -> Plan | None:
+    """The plan that was filed just before this one for the same commitment, if PJM denied it."""
+    alike = plans(actor).filter(provider=plan.provider_id, area=plan.area_id, delivery_year=plan.delivery_year)
+    before = alike.filter(pk__lt=plan.pk).exclude(status=Plan.Status.WITHDRAWN).order_by("pk").last()
+    return before if before and before.status == Plan.Status.DENIED else None
 
 
 def planned_locations(actor: Actor) -> QuerySet[PlannedLocation]:
@@ -80,8 +96,20 @@ def switches(actor: Actor) -> QuerySet[Switch]:
     return _with_sources(Switch.objects.filter(Q() if actor.is_pjm else actor.party_to("edc") | reached))
 
 
+def fate_of(switch: Switch) -> str:
+    """Why it is superseded, if it is. A correction is recorded at the moment that it supersedes."""
+    if not switch.superseded_at:
+        return ""
+    later = Switch.objects.filter(location=switch.location_id, effective_date=switch.effective_date, pk__gt=switch.pk)
+    return "Corrected" if later.filter(received_at=switch.superseded_at).exists() else "Cancelled"
+
+
 def _with_sources(found: QuerySet[Switch]) -> QuerySet[Switch]:
     return found.select_related("location__edc", "new_lse", "upload__organization")
+
+
+def chosen_customers(actor: Actor) -> QuerySet[ChosenCustomer]:
+    return ChosenCustomer.objects.filter(choice__provider=actor.organization_id).select_related("location__edc")
 
 
 def decisions(actor: Actor) -> QuerySet[Any]:

@@ -140,6 +140,13 @@ class ChoiceTable(tables.Table):
     customers = NumberColumn()
     mw = NumberColumn("MW")
     chosen_at = MomentColumn("Chosen")
+    status = StatusColumn()
+
+
+class ChosenCustomerTable(tables.Table):
+    account = tables.Column("Account", "location__account")
+    edc = _code("location__edc", "EDC")
+    registration = _registration()
 
 
 class CustomerTable(tables.Table):

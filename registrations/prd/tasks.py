@@ -3,7 +3,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from prdportal.celery import sweep
-from registrations.prd.services import tallies, warnings
+from registrations.prd.services import tallies, transfers, warnings
 
 
 @sweep(every=timedelta(hours=1))
@@ -14,3 +14,8 @@ def warn_of_shortfalls() -> None:
 @sweep(every=timedelta(minutes=15))
 def retally() -> None:
     tallies.retally_outrun(now=timezone.now())
+
+
+@sweep(every=timedelta(minutes=5))
+def lapse_offers() -> None:
+    transfers.lapse_offers(now=timezone.now())

@@ -1,7 +1,7 @@
 """Nominal values summed in the database, over the date ranges of enrolments and never day by day."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -10,14 +10,15 @@ from django.db.models import Count, DecimalField, Expression, F, Func, Q, QueryS
 from django.db.models.functions import Coalesce, Greatest
 
 from prdportal.errors import Refusal
-from prdportal.market.clock import delivery_year, delivery_year_dates
+from prdportal.market.clock import DAY, delivery_year, delivery_year_dates
 from prdportal.market.money import from_units
 from registrations.lookups import among
 from registrations.models import Enrolment, Program, Version
 from registrations.prd.arithmetic.position import Step
 from registrations.prd.arithmetic.seasons import SUMMER, WINTER
-from registrations.prd.arithmetic.values import Basis
+from registrations.prd.arithmetic.values import Basis, nominal_kw
 from registrations.prd.factors import FactorBook
+from registrations.services.exclusivity import Claim
 from registrations.spans import NO_END, Span
 
 FIGURES_OF = {SUMMER: ("plc_kw", "mesl_kw"), WINTER: ("winter_peak_kw", "winter_mesl_kw")}
@@ -80,6 +81,24 @@ def measure(
             holder, registration_id = owners[version_id]
             by_basis = dict(zip(names, map(int, watts), strict=True))
             steps[holder].append(Step(day, registration_id, lse_id, count, without_winter, by_basis, plc_kw))
+    return steps
+
+
+def measure_claims(claims: Iterable[Claim], bases: Sequence[Basis]) -> list[Step]:
+    """The steps that enrolling these would add."""
+    alike = Counter(
+        (claim.filing, claim.span, claim.listing._replace(account="", customer_name="")) for claim in claims
+    )
+    steps = []
+    for (filing, span, listing), count in alike.items():
+        watts = {}
+        for basis in bases:
+            figures = [getattr(listing, name) for name in FIGURES_OF[basis.season]]
+            kw = 0 if None in figures else nominal_kw(figures[0], figures[1], basis, filing.version.loss_factor)
+            watts[str(basis)] = int(kw * 1000)
+        without_winter = int(listing.winter_peak_kw is None or listing.winter_mesl_kw is None)
+        step = Step(span.first, filing.registration.pk, listing.lse_id or 0, 1, without_winter, watts).times(count)
+        steps += [step] if span.last == NO_END else [step, step.times(-1)._replace(date=span.last + DAY)]
     return steps
 
 
@@ -152,5 +171,5 @@ def _served(
         for part in parts:
             kw = [part[f"sum_{name}"] for name in figures]
             kw[2:] = [None, None] if part["without_winter"] else kw[2:]
-            nominal_kw = from_units(int(part[season]), 3)
-            yield Served._make([*terms[version_id], part["lse"], part["count"], *kw, season, nominal_kw])
+            value_kw = from_units(int(part[season]), 3)
+            yield Served._make([*terms[version_id], part["lse"], part["count"], *kw, season, value_kw])

@@ -4,13 +4,16 @@ from datetime import date
 from decimal import Decimal
 
 from prdportal.accounts.actors import SYSTEM
+from prdportal.accounts.models import Notice, Organization
 from prdportal.market.services import set_parameter
 from registrations.filings import Listing
 from registrations.prd.models import Obligation, Plan
+from registrations.prd.positions import positions
 from registrations.prd.services.switches import SwitchRow, record_switches
+from registrations.spans import Span
 from tests.registrations.builders import MONDAY, confirmed_registration
 
-JUNE, MAY = date(2025, 6, 1), date(2026, 5, 31)
+JUNE, SEPTEMBER, MAY = date(2025, 6, 1), date(2025, 9, 1), date(2026, 5, 31)
 PARAMETERS = {
     "peak_forecast_mw": 8500,
     "normalized_peak_mw": 8500,
@@ -49,3 +52,16 @@ def obligation(lse, mw, zone="PECO", first=JUNE, last=MAY):
 def switch(edc, accounts, new_lse, day=date(2025, 8, 16), now=MONDAY):
     rows = [SwitchRow(edc.organization_id, str(account), day, new_lse.organization_id) for account in accounts]
     return record_switches(edc, rows, now=now)
+
+
+def position(provider, day=SEPTEMBER):
+    """Committed MW, registered MW, the credit of each LSE, and the penalty."""
+    (stretch,) = positions(Span(day, day))[provider.organization_id, "PECO"]
+    credits = {Organization.objects.get(pk=share.lse_id).code: share.credit for share in stretch.shares}
+    return stretch.committed_mw, stretch.registered_mw, credits, stretch.penalty
+
+
+def told(member, after=0):
+    """The texts of a member's notices, oldest first."""
+    found = Notice.objects.filter(organization=member.organization, pk__gt=after)
+    return list(found.order_by("pk").values_list("text", flat=True))

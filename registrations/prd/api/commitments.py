@@ -7,9 +7,13 @@ from prdportal.accounts.models import MEMBER_ROLES
 from prdportal.api.endpoints import Read, Rows, Step, history
 from prdportal.api.outputs import figures, record, shape_of
 from prdportal.api.resources import Resource
+from prdportal.errors import Refusal
+from prdportal.market.clock import operating_day
 from registrations.prd import selectors
-from registrations.prd.forms import member_field
+from registrations.prd.forms import YearField, area_field, member_field, mw_field
 from registrations.prd.models import OfferedLocation, Plan, PlannedLocation, Transfer
+from registrations.prd.plan_costs import PlanCost
+from registrations.prd.services.plans import preview_plan
 from registrations.prd.views import plans, transfers
 
 
@@ -23,6 +27,13 @@ def location_fields() -> dict[str, Any]:
 def for_pjm(label: str, *roles: Any) -> forms.Field:
     """A member's call leaves it out, and acts for itself."""
     return member_field(label, *roles, required=False, help_text="For PJM staff only.")
+
+
+class PlanTerms(forms.Form):
+    provider = for_pjm("Provider", *MEMBER_ROLES)
+    area = area_field()
+    delivery_year = YearField()
+    mw = mw_field("Commitment, MW")
 
 
 class PrdPlans(Resource, path="prd/plans"):
@@ -44,6 +55,19 @@ class PrdPlans(Resource, path="prd/plans"):
     withdraw = Step(plans.WithdrawPlan)
     change_locations = Step(plans.PlanLocations)
 
+    @Read(shape_of(PlanCost), form=PlanTerms, detail=False)
+    def preview(self, provider: Any, **terms: Any) -> PlanCost:
+        """What a plan with these terms would add to its provider's penalties, before it is filed"""
+        self.open(plans.PlanList, {})
+        if self.actor.is_pjm and not provider:
+            raise Refusal("Say whose plan it is.", "provider")
+        return preview_plan(self.actor, provider=provider or self.actor.organization, **terms, now=self.now)
+
+    @Read(shape_of(PlanCost))
+    def cost(self) -> PlanCost:
+        """What approving a pending plan would add to its provider's penalties"""
+        return selectors.plan_cost(self.actor, self.record, operating_day(self.now))
+
 
 class OfferedLocations(Resource, path="prd/offered-locations"):
     page = plans.OfferList
@@ -59,7 +83,9 @@ class OfferedLocations(Resource, path="prd/offered-locations"):
 
 class PrdTransfers(Resource, path="prd/transfers"):
     page = transfers.TransferList
-    serializer = record(Transfer, "id seller buyer area first_date last_date mw note status revision offered_at")
+    serializer = record(
+        Transfer, "id seller buyer area first_date last_date mw note status revision offered_at answer_by_date"
+    )
     list = Rows()
     retrieve = Read(also=[transfers.TransferPage])
     history = history()

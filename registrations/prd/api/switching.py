@@ -15,9 +15,9 @@ from registrations.lookups import among
 from registrations.prd import forms, planner
 from registrations.prd.api.commitments import for_pjm, location_fields
 from registrations.prd.arithmetic import scenarios
-from registrations.prd.models import Choice, Decision, Switch
+from registrations.prd.models import Choice, ChosenCustomer, Decision, Switch
 from registrations.prd.services import choices
-from registrations.prd.services.switches import decide_switches
+from registrations.prd.services.decisions import decide_switches, earlier_than
 from registrations.prd.views import planning, switches
 
 MOST_AT_ONCE = 100_000
@@ -65,7 +65,9 @@ class SwitchingCustomers(Resource, path="switching-customers"):
         chosen = self.select().filter(among("pk", ids))
         if chosen.count() < len(set(ids)):
             raise Http404
+        earlier = earlier_than(chosen.filter(provider=self.actor.organization_id), stays=stays, now=self.now)
         count = decide_switches(self.actor, chosen, stays=stays, now=self.now)
+        self.messages += [*earlier.cannot_undo, *earlier.will_undo]
         self.messages.append(f"{'Kept' if stays else 'Ended'} {counted(count, 'customer')}.")
 
 
@@ -90,12 +92,19 @@ ComparisonOut = figures(
     submit_by_date=date,
     registered_date=date,
     scenarios=ScenarioOut(many=True),
+    cannot_undo=field_for(list[str], help_text="What earlier choices about these customers did that stands."),
+    will_undo=field_for(list[str], help_text="What choosing again does to those choices."),
+    replaces=field_for(list[int], help_text="The IDs of the plans that it replaces, wholly or in part."),
+    earlier=field_for(str, help_text="Send it back when you choose, to be refused if either list has changed."),
 )
 
 
 class ChosenScenario(inputs.from_form("PlannerQuestion", lambda: forms.PlannerForm.base_fields)):  # type: ignore[misc]
     def get_fields(self) -> dict[str, Any]:
-        return super().get_fields() | {"scenario": serializers.ChoiceField(list(scenarios.CHOICES))}
+        return super().get_fields() | {
+            "scenario": serializers.ChoiceField(list(scenarios.CHOICES)),
+            "earlier": serializers.CharField(required=False, max_length=64, help_text="From `compare`."),
+        }
 
 
 class SwitchingPlans(Resource, path="prd/switching-plans"):
@@ -103,11 +112,16 @@ class SwitchingPlans(Resource, path="prd/switching-plans"):
     serializer = record(
         Choice,
         "id area old_lse new_lse effective_date scenario customers mw awaited replacement transfer "
-        "submit_by_date chosen_at",
+        "submit_by_date chosen_at status cancelled replaced_by",
         "SwitchingPlan",
     )
     list = Rows()
-    retrieve = Read(also=[planning.ChoicePage])
+    retrieve = Read()
+    customers = Rows(
+        planning.ChoicePage,
+        record(ChosenCustomer, "id registration", **location_fields()),
+        summary="The known customers that it covers",
+    )
     history = history()
     stop = Step(planning.StopChoice)
 
@@ -126,6 +140,10 @@ class SwitchingPlans(Resource, path="prd/switching-plans"):
             "customers": answer.customers.count,
             "awaited": answer.customers.awaited,
             "last_date": answer.span.last,
+            "cannot_undo": answer.earlier.cannot_undo,
+            "will_undo": answer.earlier.will_undo,
+            "replaces": [overlap.choice.pk for overlap in answer.earlier.overlaps],
+            "earlier": answer.earlier.digest,
             "scenarios": [
                 result._asdict() | {"parties": [vars(party) | {"member": pk} for pk, party in result.parties.items()]}
                 for result in answer.results
@@ -133,10 +151,12 @@ class SwitchingPlans(Resource, path="prd/switching-plans"):
         }
 
     @Write(ChosenScenario)
-    def create(self, scenario: str, **asked: Any) -> Choice:
+    def create(self, scenario: str, earlier: str | None = None, **asked: Any) -> Choice:
         """Choose a scenario, and start its steps"""
         question = _question(self.open(planning.Planner), inputs.as_posted(asked))
-        return choices.choose_scenario(self.actor, question, scenario, now=self.now)
+        said = planner.explore(self.actor, question, now=self.now).earlier.summary
+        self.messages += [said] if said else []
+        return choices.choose_scenario(self.actor, question, scenario, earlier_seen=earlier, now=self.now)
 
 
 def _question(page: planning.Planner, data: Any) -> planner.Question:

@@ -27,6 +27,8 @@ class Move(NamedTuple):
     transfer_mw: Decimal
     registered_date: date
     """The first day on which a new registration is sure to be in force."""
+    transferred_mw: Decimal = ZERO
+    """What the new LSE has accepted for these customers already."""
 
 
 @dataclass
@@ -103,7 +105,7 @@ def _portfolios(name: str, portfolio: Portfolio, move: Move) -> Iterable[tuple[i
     elif name == TRANSFER and move.new_lse_id != move.provider_id:
         commitments += held(portfolio.span, -move.transfer_mw)
         # The buyer's other business is its own secret, so it is shown with this transfer alone.
-        bought = held(portfolio.span, move.transfer_mw)
+        bought = held(portfolio.span, move.transfer_mw + move.transferred_mw)
         yield move.new_lse_id, portfolio._replace(steps=_registered_again(move, move.new_lse_id), commitments=bought)
     yield move.provider_id, portfolio._replace(steps=steps, commitments=commitments)
 

@@ -135,3 +135,11 @@ def segments_in_market(actor: Actor, day: date, market: str) -> Iterator[MarketS
         place = market, standing.pnode_id, hour, standing.provider.code, standing.kind.label
         for number, (price, mw) in enumerate(curve.segments, 1):
             yield MarketSegment(*place, number, price, mw, curve.min_mw, curve.max_mw, curve.response_rate, bid_id)
+
+
+def default_before(actor: Actor, bid: Bid) -> Bid | None:
+    """The last default at its pnode that PJM answered before this pending one."""
+    if bid.status != Bid.Status.PENDING or not bid.pnode_id:
+        return None
+    alike = bids(actor).filter(provider=bid.provider_id, pnode=bid.pnode_id, type=Bid.Type.DEFAULT, pk__lt=bid.pk)
+    return alike.filter(status__in=[Bid.Status.ACCEPTED, Bid.Status.DENIED]).order_by("pk").last()

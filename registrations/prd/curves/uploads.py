@@ -13,12 +13,13 @@ from prdportal.imports import cells
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.imports.tables import Column, Row, Table, TableKind
-from prdportal.wording import quoted
+from prdportal.wording import listed, quoted
 from registrations.models import Registration
 from registrations.prd.curves.arithmetic.clearing import Block
 from registrations.prd.curves.arithmetic.curve import HOURS_ENDING, Curve, Segment
 from registrations.prd.curves.models import Bid
 from registrations.prd.curves.services import bids, reference
+from registrations.unknown_pnodes import unknown_pnodes
 
 PRICE, MW = cells.Number(2), cells.Number(6)
 TARGET = ("provider", "pnode_id", "registration_id", "date", "price_sensitive")
@@ -102,7 +103,7 @@ class Curves(TableKind):
         # A curve that lacks its unreadable rows would draw complaints that are not true.
         if content.bad_rows:
             return Outcome()
-        outcome, problems = Outcome(), list[Problem]()
+        outcome, problems, for_pjm = Outcome(), list[Problem](), []
         providers = {member.code.upper(): member for member in members()}
         for by_hour in _gathered(content).values():
             first = next(iter(by_hour.values()))[0]
@@ -117,10 +118,12 @@ class Curves(TableKind):
             outcome.new += bool(bid)
             outcome.unchanged += not bid
             if bid and bid.status == Bid.Status.PENDING:
+                for_pjm += [] if bid.registration_id else [bid]
                 outcome.notes.append(
                     f"{bid}: in force once accepted{' with it' if bid.registration_id else ' by PJM'}."
                 )
         refuse_any(problems)
+        bids.ask_pjm(for_pjm, now)
         return outcome
 
 
@@ -168,7 +171,7 @@ def _file(
             raise Refusal(f"{provider.code} has no registration {row['registration_id']}.", "registration_id")
         return bids.file_with_registration(actor, registration, curves, now=now, upload=upload)
     if not row["date"]:
-        return bids.file_default(actor, provider, row["pnode_id"], curves, now=now, upload=upload)
+        return bids.file_default(actor, provider, row["pnode_id"], curves, now=now, upload=upload, ask=False)
     terms = {"first_date": row["date"], "price_sensitive": row["price_sensitive"]}
     return next(
         iter(bids.file_for_days(actor, provider, row["pnode_id"], curves, **terms, now=now, upload=upload)), None
@@ -195,7 +198,10 @@ class ZipMapping(TableKind):
         pnodes = defaultdict(list)
         for row in content:
             pnodes[row["zip_code"]].append(row["pnode_id"])
-        return reference.store_zip_mapping(actor, pnodes, now=now, upload=upload)
+        outcome = reference.store_zip_mapping(actor, pnodes, now=now, upload=upload)
+        if not actor.is_system and (unknown := unknown_pnodes(row["pnode_id"] for row in content)):
+            outcome.notes.append(f"Not in PJM's pnode list, so check these IDs: {listed(sorted(unknown))}.")
+        return outcome
 
 
 class SupplyStacks(TableKind):

@@ -1,5 +1,6 @@
 """What a provider has promised, and the locations that are spoken for."""
 
+from datetime import date
 from decimal import Decimal
 
 from django.db import models
@@ -114,6 +115,7 @@ class Transfer(models.Model):
         ACCEPTED = "ACCEPTED", "Accepted"
         DECLINED = "DECLINED", "Declined"
         CANCELLED = "CANCELLED", "Cancelled"
+        LAPSED = "LAPSED", "Lapsed"
 
     seller = models.ForeignKey(Organization, models.PROTECT, related_name="+")
     buyer = models.ForeignKey(Organization, models.PROTECT, related_name="+")
@@ -125,6 +127,9 @@ class Transfer(models.Model):
     status = models.CharField(max_length=9, choices=Status, default=Status.OFFERED)
     revision = models.PositiveIntegerField(default=1, editable=False)
     offered_at = models.DateTimeField()
+    answer_by_date = models.DateField(
+        null=True, blank=True, help_text="An offer that a switching plan made lapses after this day."
+    )
 
     class Meta:
         constraints = [
@@ -142,3 +147,7 @@ class Transfer(models.Model):
     @property
     def span(self) -> Span:
         return Span(self.first_date, self.last_date)
+
+    def is_overdue(self, today: date) -> bool:
+        """An offer counts as lapsed from its deadline, whether or not the timer has run."""
+        return self.status == self.Status.OFFERED and self.answer_by_date is not None and self.answer_by_date < today

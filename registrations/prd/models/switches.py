@@ -88,6 +88,11 @@ class Decision(models.Model):
 class Choice(models.Model):
     """A scenario that a provider chose in the planner, and the steps that it started."""
 
+    class Status(models.TextChoices):
+        STANDING = "STANDING", "Standing"
+        REPLACED = "REPLACED", "Replaced"
+        DROPPED = "DROPPED", "Dropped"
+
     provider = models.ForeignKey(Organization, models.PROTECT, related_name="+")
     area = models.ForeignKey(Zone, models.PROTECT, related_name="+")
     old_lse = models.ForeignKey(
@@ -103,9 +108,34 @@ class Choice(models.Model):
     transfer = models.ForeignKey(Transfer, models.PROTECT, null=True, blank=True, related_name="+")
     submit_by_date = models.DateField()
     chosen_at = models.DateTimeField()
+    status = models.CharField(max_length=8, choices=Status, default=Status.STANDING, db_default=Status.STANDING)
+    cancelled = models.PositiveIntegerField(
+        default=0, db_default=0, help_text="How many of its switches the EDC has cancelled."
+    )
+    replaced_by = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
 
     def __str__(self) -> str:
         return f"Switching plan {self.pk}"
 
     def get_absolute_url(self) -> str:
         return reverse("prd:choice", args=[self.pk])
+
+
+class ChosenCustomer(models.Model):
+    """A known customer of a standing switching plan. A later choice about the same switch takes the row over."""
+
+    choice = models.ForeignKey(Choice, models.PROTECT, related_name="covered")
+    registration = models.ForeignKey(Registration, models.PROTECT, related_name="+")
+    location = models.ForeignKey(Location, models.PROTECT, related_name="+", db_index=False)
+    effective_date = models.DateField(help_text="The plan's.")
+    forgone_last_date = models.DateField(
+        null=True, blank=True, help_text="The last of the days that ending it took, until the EDC records its switch."
+    )
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["location", "effective_date", "registration"], name="one_plan_a_switch")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.location} in switching plan {self.choice_id}"

@@ -82,3 +82,11 @@ def let_go(registration: Registration, location_ids: Collection[int], day: date)
     """A customer that a provider has let go no longer counts as in its plans."""
     planned = PlannedLocation.objects.filter(among("location", location_ids), plan__provider=registration.provider_id)
     planned.filter(last_date__gte=day).update(last_date=day - DAY)
+
+
+def hold_again(registration: Registration, location_ids: Collection[int], eve: date, last_date: date) -> None:
+    """Undo `let_go` for customers who were let go after `eve`, and are back until `last_date`."""
+    planned = PlannedLocation.objects.filter(among("location", location_ids), last_date=eve)
+    for plan in Plan.objects.filter(provider=registration.provider_id, status__in=LIVE):
+        if plan.span.last > eve:
+            planned.filter(plan=plan).update(last_date=min(plan.span.last, last_date))

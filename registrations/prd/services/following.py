@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from django.db.models import Case, When
+from django.db.models import Case, F, When
 from django.urls import reverse
 
 from prdportal.accounts import audit, notices
@@ -13,10 +13,12 @@ from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.bulk import copy_rows
 from prdportal.market.clock import DAY, operating_day
 from prdportal.wording import counted
+from registrations import hooks
 from registrations.filings import FIGURES, Filing
 from registrations.lookups import among
 from registrations.models import Enrolment, Program, Registration, Version
 from registrations.prd.models import Decision, Switch
+from registrations.prd.services import undo_switches
 from registrations.prd.valuing import area_of
 from registrations.services import enrolments
 from registrations.spans import Span
@@ -84,13 +86,28 @@ def end_leavers(filings: Sequence[Filing]) -> None:
 
 
 def after_enrolling(registration_ids: Collection[int], now: datetime) -> None:
-    """A form may have been filled in before a switch that is now on record."""
+    """A form may have been filled in before a switch was recorded or cancelled."""
     theirs = Enrolment.objects.filter(among("registration", registration_ids), confirmed=True).values("location")
-    switches = Switch.objects.current()
+    switches = Switch.objects.all()
     if switches.exists() and (switched := set(switches.filter(location__in=theirs).values_list("location", flat=True))):
+        reverted = undo_switches.revert_lses(switched, registration_ids)
+        undo_switches.record(SYSTEM, reverted, now)
+        undo_switches.tell(reverted, now)
         effects, _ = follow(switched, registration_ids, now)
         tell(SYSTEM, effects, now)
         enrolments.refresh_dates(registration_ids)
+
+
+def mark_changed(registration_ids: Collection[int], now: datetime) -> None:
+    """After the enrolments of these locked registrations have been rewritten."""
+    Registration.objects.filter(pk__in=registration_ids).update(revision=F("revision") + 1)
+    enrolments.refresh_dates(registration_ids)
+    hooks.enrolments_changed(registration_ids, now)
+
+
+def decision_row(effect: Effect, now: datetime) -> tuple[Any, ...]:
+    """The values of `DECISION_COLUMNS`."""
+    return *effect.switch[:4], *effect[1:-1], *effect.claim[3:], None if effect.stays is None else now
 
 
 def follow(
@@ -120,7 +137,7 @@ class _Batch:
             piece = Piece(Span.before(dates.lower, dates.upper), lse_id, version_id, tuple(details))
             self.pieces[location_id][registration_id].append(piece)
             self.stored[location_id, registration_id, piece] = pk
-        self.claims = _claims({piece.version_id for _, _, piece in self.stored})
+        self.claims = claims_of({piece.version_id for _, _, piece in self.stored})
         switches = Switch.objects.filter(among("location", location_ids)).order_by("effective_date")
         self.current = list(map(Recorded._make, switches.filter(superseded_at=None).values_list(*Recorded._fields)))
         ended = switches.filter(among("pk", undone)).reverse()
@@ -136,8 +153,7 @@ class _Batch:
             before = _lse_on(eve, (piece for pieces in by_registration.values() for piece in pieces))
             for registration_id in by_registration.keys() & self.registration_ids:
                 by_registration[registration_id] = self._switched(switch, registration_id, before)
-        decisions = ((*e.switch[:4], *e[1:-1], *e.claim[3:], None if e.stays is None else now) for e in self.effects)
-        copy_rows(Decision, DECISION_COLUMNS, decisions)
+        copy_rows(Decision, DECISION_COLUMNS, (decision_row(effect, now) for effect in self.effects))
         for lse_id, ids in self.corrected.items():
             Decision.objects.filter(among("pk", ids)).update(old_lse=lse_id)
         return self._write()
@@ -201,7 +217,7 @@ class _Batch:
         return {registration_id for _, registration_id, _ in added}
 
 
-def _claims(version_ids: Collection[int]) -> dict[int, Claim]:
+def claims_of(version_ids: Collection[int]) -> dict[int, Claim]:
     """History speaks as of its first day, and a form as of the day that it was submitted."""
     prd_area = Case(When(registration__program=Program.PRD, then=area_of()))
     rows = Version.objects.filter(among("pk", version_ids)).values_list(
@@ -230,7 +246,7 @@ def _joined(pieces: Sequence[Piece]) -> list[Piece]:
 
 
 def tell(actor: Actor, effects: Sequence[Effect], now: datetime) -> None:
-    """Each party hears once for the batch. Neither LSE learns who the other is."""
+    """Each party hears once for the batch, but not of loaded history. Neither LSE learns who the other is."""
     by_registration = defaultdict(list)
     for effect in effects:
         by_registration[effect.registration_id].append(effect)
@@ -245,17 +261,20 @@ def tell(actor: Actor, effects: Sequence[Effect], now: datetime) -> None:
         )
         for pk, theirs in by_registration.items()
     )
-    notices.send_all(list(_notices([effect for effect in effects if effect.stays is None], now)))
+    notices.send_all(
+        list(_notices([effect for effect in effects if effect.switch.stayed is None or effect.stays is None], now))
+    )
 
 
 def _notices(effects: Sequence[Effect], now: datetime) -> Iterator[notices.Notice]:
     told = defaultdict(list)
     for effect in effects:
         provider_id = effect.claim.provider_id
-        told[
-            provider_id, "Changing supplier {}: {}. They stay in your registration unless you decide otherwise."
-        ].append(effect)
-        for lse_id, what in ((effect.old_lse_id, "Leaving"), (effect.switch.new_lse_id, "Joining")):
+        if effect.stays is None:
+            text = "Changing supplier {}: {}. They stay in your registration unless you decide otherwise."
+            told[provider_id, text].append(effect)
+        joined = [] if effect.stays is False else [(effect.switch.new_lse_id, "Joining")]
+        for lse_id, what in ((effect.old_lse_id, "Leaving"), *joined):
             if lse_id != provider_id:
                 told[lse_id, what + " you {}: {} in demand response or PRD."].append(effect)
     for (member_id, text), theirs in told.items():

@@ -1,6 +1,6 @@
 """Obligation peak loads. A later figure for the same days supersedes the earlier, which is kept."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from copy import copy
 from datetime import date, datetime
@@ -62,7 +62,7 @@ def record_obligations(
     refuse_any(_overlaps(rows))
     lock_until_commit("obligations", shared=False, wait=True)
     held = _Held(rows)
-    outcome, problems, late = Outcome(), [], []
+    outcome, problems, given = Outcome(), [], []
     for row in rows:
         rivals = held.rivals(row)
         same = [old.span for old in rivals if (old.peak_load_mw, old.edc_id) == (row.peak_load_mw, row.edc_id)]
@@ -82,10 +82,11 @@ def record_obligations(
         new = held.put(row, rivals, upload, now)
         if missed:
             new.override_reason = row.override_reason.strip()
-            late.append(new)
+        given.append(new)
     refuse_any(problems)
     held.save(actor, now)
-    _tell(late, now)
+    if not actor.is_system:
+        _tell(actor, given, now)
     return outcome
 
 
@@ -209,10 +210,18 @@ class _Held:
         )
 
 
-def _tell(late: Sequence[Obligation], now: datetime) -> None:
-    counts = Counter(pk for obligation in late for pk in {obligation.lse_id, obligation.edc_id} if pk)
-    text = "PJM staff have taken {} of yours after the deadline."
-    url = reverse("prd:obligations")
-    notices.send_all(
-        [notices.notice(pk, text.format(counted(n, "obligation peak load")), url, now) for pk, n in counts.items()]
-    )
+def _tell(actor: Actor, given: Sequence[Obligation], now: datetime) -> None:
+    """Each LSE and EDC hears once of the figures that somebody else gave for it."""
+    theirs = defaultdict(list)
+    for obligation in given:
+        for pk in {obligation.lse_id, obligation.edc_id} - {actor.organization_id}:
+            theirs[pk].append(obligation)
+    assert actor.organization
+    who, found = "PJM staff have" if actor.is_pjm else f"{actor.organization.code} has", []
+    for pk, obligations in theirs.items():
+        text = f"{who} given {counted(len(obligations), 'obligation peak load')} of yours"
+        if late := sum(bool(one.override_reason) for one in obligations):
+            text += f", {late:,} of them after the deadline" if len(obligations) > 1 else ", after the deadline"
+        url = obligations[0].get_absolute_url() if len(obligations) == 1 else reverse("prd:obligations")
+        found += [notices.notice(pk, f"{text}.", url, now)] if pk else []
+    notices.send_all(found)

@@ -1,12 +1,13 @@
 """Filing a PRD plan, and PJM's answer, which makes it a commitment."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.urls import reverse
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import SYSTEM, Actor
@@ -20,6 +21,7 @@ from prdportal.wording import counted
 from registrations import hooks
 from registrations.lookups import among
 from registrations.prd.models import Plan, PlannedLocation
+from registrations.prd.plan_costs import NO_COST, PlanCost, past_days_summary, past_days_warning, plan_cost
 from registrations.prd.services import checks, exclusivity
 from registrations.reviews.kinds import Round
 from registrations.reviews.models import Review
@@ -36,6 +38,16 @@ class AccountRow(NamedTuple):
     row: int | None = None
 
 
+def preview_plan(
+    actor: Actor, *, provider: Organization, area: Zone, delivery_year: int, mw: Decimal, now: datetime
+) -> PlanCost:
+    """What a plan with these terms would cost. It has the checks of `file_plan`, and writes nothing."""
+    plan = Plan(provider=provider, area=area, delivery_year=delivery_year, mw=mw)
+    _require_filer(actor, plan)
+    refuse_any(_bad_plan(actor, plan, now))
+    return plan_cost(plan, operating_day(now))
+
+
 @transaction.atomic
 def file_plan(
     actor: Actor,
@@ -47,15 +59,16 @@ def file_plan(
     now: datetime,
     description: str = "",
     accounts: Sequence[AccountRow] = (),
+    filed: dict[Plan, PlanCost] | None = None,
 ) -> Plan:
     """A provider's waits for PJM. One that PJM staff enter is approved at once.
 
-    With no `accounts`, it keeps those of the plan that it would replace.
+    With no `accounts`, it keeps those of the plan that it would replace. A caller that files many gives `filed`
+    to collect them, and then passes that to `tell_of_plans`.
     """
     actor.require_acting()
-    if not actor.is_pjm and not (actor.can_provide and actor.acts_for(provider.pk)):
-        raise NotAllowed("Only a CSP, an LSE or an EDC can file a plan, and only for itself.")
     plan = Plan(provider=provider, area=area, delivery_year=delivery_year, mw=mw, description=description.strip())
+    _require_filer(actor, plan)
     checks.lock_commitments([area.pk])
     refuse_any(_bad_plan(actor, plan, now))
     plan.status, plan.filed_at = Status.PENDING, now
@@ -65,16 +78,42 @@ def file_plan(
     elif standing := _standing(plan):
         kept = [(plan.pk, *row) for row in standing.locations.values_list("location", "last_date")]
         copy_rows(PlannedLocation, ["plan_id", "location_id", "last_date"], kept)
-    audit.record(actor, plan, "Filed", now, changes={"commitment": (None, checks.megawatts(mw))})
+    cost = NO_COST if actor.is_system else plan_cost(plan, operating_day(now))
+    audit.record(
+        actor, plan, "Filed", now, reason=past_days_warning(cost), changes={"commitment": (None, checks.megawatts(mw))}
+    )
     if actor.is_pjm:
         _approve(actor, plan, now)
         audit.record(actor, plan, "Approved", now)
-        if not actor.is_system:
-            notices.send(provider.pk, f"PJM has entered your commitment: {_title(plan)}.", plan.get_absolute_url(), now)
+    if filed is None:
+        tell_of_plans(actor, {plan: cost}, now)
     else:
-        ask = Ask(plan.pk, 1, provider.pk, operator().pk, Role.PJM, "PRD plan", _title(plan), timed=False)
-        open_reviews(KIND, [ask], now=now)
+        filed[plan] = cost
     return plan
+
+
+def tell_of_plans(actor: Actor, filed: Mapping[Plan, PlanCost], now: datetime) -> None:
+    """Ask PJM to review newly filed plans, or tell providers of those that it entered."""
+    if not actor.is_pjm:
+        pjm_id, asks = operator().pk, []
+        for plan, cost in filed.items():
+            title = "; adds ".join(filter(None, [_title(plan), past_days_summary(cost)]))
+            asks.append(Ask(plan.pk, 1, plan.provider_id, pjm_id, Role.PJM, "PRD plan", title, timed=False))
+        open_reviews(KIND, asks, now=now)
+    elif not actor.is_system:
+        notices.send_grouped(
+            (
+                notices.notice(
+                    plan.provider_id,
+                    f"PJM has entered your commitment: {_title(plan)}. {past_days_warning(cost)}".strip(),
+                    plan.get_absolute_url(),
+                    now,
+                )
+                for plan, cost in filed.items()
+            ),
+            lambda count: f"PJM has entered {counted(count, 'commitment')} of yours. Check your daily position.",
+            reverse("prd:plans"),
+        )
 
 
 def approve_plan(actor: Actor, plan: Plan, *, now: datetime, note: str = "") -> None:
@@ -95,13 +134,14 @@ def withdraw_plan(actor: Actor, plan: Plan, *, now: datetime, revision: int | No
     cancel_reviews(KIND, [plan.pk], now=now)
     _move(plan, Status.WITHDRAWN)
     audit.record(actor, plan, "Withdrawn", now)
+    notices.send(operator().pk, f"Withdrawn, so it needs no review: {_title(plan)}.", plan.get_absolute_url(), now)
 
 
 @transaction.atomic
 def add_plan_locations(actor: Actor, plan: Plan, accounts: Sequence[AccountRow], *, now: datetime) -> int:
     plan = _lock_live(actor, plan)
     count = _add(actor, plan, accounts)
-    audit.record(actor, plan, f"Listed {counted(count, 'location')}", now)
+    _note_locations(actor, plan, f"Listed {counted(count, 'location')}", now)
     return count
 
 
@@ -114,7 +154,7 @@ def remove_plan_locations(actor: Actor, plan: Plan, accounts: Sequence[AccountRo
     strangers = [row for row in accounts if known.get(row[:2]) not in present]
     refuse_any(Problem(f"Account {row.account} is not in this plan.", "accounts", row.row) for row in strangers)
     listed.delete()
-    audit.record(actor, plan, f"Removed {counted(len(present), 'location')}", now)
+    _note_locations(actor, plan, f"Removed {counted(len(present), 'location')}", now)
     return len(present)
 
 
@@ -134,6 +174,11 @@ def _approve(actor: Actor, plan: Plan, now: datetime) -> None:
         audit.record(actor, standing, f"Replaced by plan {plan.pk}", now, changes=changes)
     _move(plan, Status.APPROVED)
     hooks.commitment_changed(*plan.span)
+
+
+def _require_filer(actor: Actor, plan: Plan) -> None:
+    if not actor.is_pjm and not (actor.can_provide and actor.organization_id == plan.provider_id):
+        raise NotAllowed("Only a CSP, an LSE or an EDC can file a plan, and only for itself.")
 
 
 def _bad_plan(actor: Actor, plan: Plan, now: datetime) -> Iterator[Problem]:
@@ -181,6 +226,12 @@ def _add(actor: Actor, plan: Plan, accounts: Sequence[AccountRow]) -> int:
         ((plan.pk, pk, plan.span.last) for pk in locations.values()),
     )
     return len(locations)
+
+
+def _note_locations(actor: Actor, plan: Plan, action: str, now: datetime) -> None:
+    audit.record(actor, plan, action, now)
+    if actor.is_pjm:
+        notices.send(plan.provider_id, f"PJM has changed your {plan}: {action.lower()}.", plan.get_absolute_url(), now)
 
 
 def _alike(plan: Plan) -> QuerySet[Plan]:

@@ -1,11 +1,10 @@
-"""Giving back the days that a customer lost to a switch which is then cancelled.
+"""Noting the days that an ending takes from a customer, and giving them back.
 
-A decision that ends an enrolment notes the last day that it took. Whatever else would have ended the enrolment
-brings that day forward. The caller holds the registration's lock, and to restore, that of the EDC's accounts.
+The caller holds the registrations' locks, and to restore, that of the EDC's accounts.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
 
@@ -14,13 +13,14 @@ from django.db.models import QuerySet
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
 from prdportal.market.clock import DAY
-from registrations.filings import LISTED_COLUMNS, Filing, Listing
+from prdportal.wording import counted
 from registrations.lookups import among
-from registrations.models import ListedLocation, Program, Registration, Version
-from registrations.prd.models import Decision, Switch
-from registrations.prd.services.exclusivity import holds
+from registrations.models import ListedLocation, Registration, Version
+from registrations.prd import forgone
+from registrations.prd.forgone import Comeback, Customer
+from registrations.prd.models import ChosenCustomer, Decision, Switch
+from registrations.prd.services.exclusivity import hold_again
 from registrations.services import enrolments
-from registrations.services.exclusivity import Claim, taken_days
 from registrations.spans import NO_END, Span
 
 
@@ -30,23 +30,29 @@ def noting_forgone_days(registration: Registration, location_ids: Collection[int
     here = among("location", location_ids)
     enrolled = registration.enrolments.filter(here, dates__overlap=(day, None)).values_list("location", "dates")
     spans = [(pk, Span.before(dates.lower, dates.upper).last) for pk, dates in enrolled]
-    earlier = _ended(registration).filter(here, forgone_last_date__gte=day).values_list("location", "forgone_last_date")
-    spans += [(pk, last_date) for pk, last_date in earlier if last_date]
+    for earlier in forgone.endings(here, registration=registration, forgone_last_date__gte=day):
+        spans += earlier.values_list("location", "forgone_last_date")
     by_last_date = defaultdict(list)
     for location_id, last_date in dict(sorted(spans)).items():
         by_last_date[last_date].append(location_id)
     yield
+    decisions = Decision.objects.filter(registration=registration, effective_date=day, stays=False, superseded=False)
+    named = ChosenCustomer.objects.filter(registration=registration, effective_date=day)
     for last_date, ids in by_last_date.items():
-        theirs = _ended(registration).filter(among("location", ids), effective_date=day, superseded=False)
-        theirs.update(forgone_last_date=last_date)
+        recorded = decisions.filter(among("location", ids))
+        if recorded.update(forgone_last_date=last_date) < len(ids):
+            unrecorded = set(ids) - set(recorded.values_list("location", flat=True))
+            named.filter(among("location", unrecorded)).update(forgone_last_date=last_date)
 
 
 def after_letting_go(registration: Registration, location_ids: Collection[int], day: date) -> None:
-    _give_up(_ended(registration).filter(among("location", location_ids)), day)
+    for rows in forgone.endings(among("location", location_ids), registration=registration, forgone_last_date__gte=day):
+        rows.update(forgone_last_date=day - DAY)
 
 
 def after_terminating(registration: Registration, day: date) -> None:
-    _give_up(_ended(registration), day)
+    for rows in forgone.endings(registration=registration, forgone_last_date__gte=day):
+        rows.update(forgone_last_date=day - DAY)
 
 
 def ended_by(switch: Switch) -> QuerySet[Decision]:
@@ -56,92 +62,58 @@ def ended_by(switch: Switch) -> QuerySet[Decision]:
 
 
 def restore(actor: Actor, decision: Decision, now: datetime) -> str:
-    """Up to the first day that something else has taken. Returns what happened, for the provider and the EDC."""
-    registration, day, last_date = decision.registration, decision.effective_date, decision.forgone_last_date
-    if last_date is None:
-        return f"The customer stays out of registration {registration.pk}: the days that it lost are not on record."
-    wanted = Span(day, _until_it_leaves_again(decision, last_date))
-    claims = list(_free_days(decision, wanted))
-    Decision.objects.filter(pk=decision.pk).update(forgone_last_date=None)
-    if not claims:
-        return f"The customer stays out of registration {registration.pk}: {_why_out(wanted)}"
-    enrolments.enrol(claims, {claims[0].account: decision.location_id}, confirmed=True)
-    back = Span(claims[0].span.first, claims[-1].span.last)
-    _lengthen_changes(decision, back.last)
-    action = f"Restored account {decision.location} {back}"[:80]
-    audit.record(actor, registration, action, now, audience=(registration.provider_id, registration.edc_id))
-    rest = f" It stays out after that: {_why_out(wanted)}" if back.last < wanted.last else ""
-    return f"The customer is back in registration {registration.pk} {back}.{rest}"
+    """Restore the customer of a cancelled switch. Returns what happened, for the provider and the EDC."""
+    customer = decision.registration_id, decision.location_id
+    found = forgone.comebacks([customer], decision.effective_date)
+    restore_all(actor, found, now)
+    return _describe(decision.registration_id, found.get(customer), "is")
 
 
-def _ended(registration: Registration) -> QuerySet[Decision]:
-    return Decision.objects.filter(registration=registration, stays=False)
+def foresee(decision: Decision) -> str:
+    """What `restore` would do. It writes nothing."""
+    customer = decision.registration_id, decision.location_id
+    found = forgone.comebacks([customer], decision.effective_date)
+    return _describe(decision.registration_id, found.get(customer), "will be")
 
 
-def _give_up(decisions: QuerySet[Decision], day: date) -> None:
-    decisions.filter(forgone_last_date__gte=day).update(forgone_last_date=day - DAY)
+def _describe(registration_id: int, comeback: Comeback | None, verb: str) -> str:
+    if comeback is None:
+        return f"The customer stays out of registration {registration_id}: the days that it lost are not on record."
+    why = "another registration, plan or offer has those days, or the confirmed form does not give them."
+    if not comeback.claims:
+        why = "its enrolment has been ended sooner in another way." if comeback.wanted.is_empty else why
+        return f"The customer stays out of registration {registration_id}: {why}"
+    rest = f" It stays out after that: {why}" if comeback.span.last < comeback.wanted.last else ""
+    return f"The customer {verb} back in registration {registration_id} {comeback.span}.{rest}"
 
 
-def _why_out(wanted: Span) -> str:
-    if wanted.is_empty:
-        return "its enrolment has been ended sooner in another way."
-    return "another registration, plan or offer has those days, or the confirmed form does not give them."
+def restore_all(actor: Actor, comebacks: Mapping[Customer, Comeback], now: datetime) -> None:
+    """Enroll what each can have back, and forget the rest. Switches are not applied to the new enrolments yet."""
+    alike = defaultdict(list)
+    for (registration_id, location_id), comeback in comebacks.items():
+        back = comeback.span if comeback.claims else None
+        alike[registration_id, comeback.lost, comeback.leaves_again_date, back].append(location_id)
+    claims = {claim: location_id for (_, location_id), comeback in comebacks.items() for claim in comeback.claims}
+    enrolments.enrol(claims, {claim.account: location_id for claim, location_id in claims.items()}, confirmed=True)
+    registrations = Registration.objects.in_bulk({registration_id for registration_id, _ in comebacks})
+    for (registration_id, lost, leaves_again_date, back), location_ids in alike.items():
+        registration, here = registrations[registration_id], among("location", location_ids)
+        for rows in forgone.endings(here, registration=registration):
+            rows.filter(effective_date=lost.first).update(forgone_last_date=None)
+            if leaves_again_date:
+                rows.filter(effective_date=leaves_again_date).update(forgone_last_date=lost.last)
+        if back:
+            accounts = [comebacks[registration_id, pk].claims[0].listing.account for pk in location_ids]
+            _lengthen_changes(registration, accounts, lost.first - DAY, back.last)
+            hold_again(registration, location_ids, lost.first - DAY, back.last)
+            who = f"account {accounts[0]}" if len(accounts) == 1 else counted(len(accounts), "location")
+            audience = registration.provider_id, registration.edc_id
+            audit.record(actor, registration, f"Restored {who} {back}"[:80], now, audience=audience)
 
 
-def _until_it_leaves_again(decision: Decision, last_date: date) -> date:
-    """A later switch that ended it too still stands, and takes over the days from its own date."""
-    later = _ended(decision.registration).filter(
-        location=decision.location_id,
-        effective_date__gt=decision.effective_date,
-        effective_date__lte=last_date,
-    )
-    if not (following := later.exclude(forgone_last_date=None).order_by("effective_date").first()):
-        return last_date
-    later.filter(pk=following.pk).update(forgone_last_date=last_date)
-    return following.effective_date - DAY
-
-
-def _free_days(decision: Decision, wanted: Span) -> Iterator[Claim]:
-    registration = decision.registration
-    is_prd = registration.program == Program.PRD
-    held = holds([decision.location_id], registrations=False)[decision.location_id] if is_prd else []
-    others = [hold.span for hold in held if hold.provider_id != registration.provider_id]
-    next_day = None
-    for claim in _listed_days(decision, wanted):
-        free = claim.span.without([*taken_days(claim), *others])
-        if not free or free[0].first != claim.span.first or next_day not in (None, claim.span.first):
-            return
-        yield claim._replace(span=free[0])
-        if free[0].last == NO_END:
-            return
-        next_day = free[0].last + DAY
-
-
-def _listed_days(decision: Decision, wanted: Span) -> Iterator[Claim]:
-    """On the terms of the version that is in force on each day, where that version has the location."""
-    registration, account, eve = decision.registration, decision.location.account, decision.effective_date - DAY
-    versions = list(registration.versions.filter(status=Version.Status.CONFIRMED).order_by("number"))
-    listed = ListedLocation.objects.filter(version__in=versions, account=account, denied=False)
-    listings = {pk: Listing(*values) for pk, *values in listed.values_list("version", *LISTED_COLUMNS)}
-    # Loaded history has no form, so its enrolment on the day before speaks for it.
-    on_the_eve = registration.enrolments.filter(location=decision.location_id, confirmed=True, dates__contains=eve)
-    for pk, *values in on_the_eve.values_list("version", *LISTED_COLUMNS[1:-1]):
-        listings[pk] = Listing(account, *values)
-    first_dates = [version.in_force_date or version.effective_date for version in versions]
-    for index, version in enumerate(versions):
-        if listing := listings.get(version.pk):
-            # A form that ends it on the eve only repeats what the switch did.
-            own_end = None if listing.last_date == eve else listing.last_date
-            ends = [version.terminate_date, own_end, *(first - DAY for first in first_dates[index + 1 :])]
-            span = wanted.shared_with(Span(first_dates[index], min(end or NO_END for end in ends)))
-            if not span.is_empty:
-                yield Claim(Filing(registration, version, [listing]), listing, span)
-
-
-def _lengthen_changes(decision: Decision, last_date: date) -> None:
-    """Or a change in progress would end it again, once confirmed."""
-    unconfirmed = decision.registration.versions.exclude(status=Version.Status.CONFIRMED)
-    cut = ListedLocation.objects.filter(account=decision.location.account, last_date=decision.effective_date - DAY)
-    for version in unconfirmed:
+def _lengthen_changes(registration: Registration, accounts: Collection[str], eve: date, last_date: date) -> None:
+    """Or a change in progress would end them again, once confirmed."""
+    cut = ListedLocation.objects.filter(among("account", accounts), last_date=eve)
+    for version in registration.versions.exclude(status=Version.Status.CONFIRMED):
         runs_out = last_date < (version.terminate_date or NO_END)
         cut.filter(version=version).update(last_date=last_date if runs_out else None)

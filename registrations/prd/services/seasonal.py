@@ -1,11 +1,12 @@
 """Seasonal offers and their pairing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.urls import reverse
 
 from prdportal.accounts import audit, notices
 from prdportal.accounts.actors import Actor
@@ -41,7 +42,7 @@ def make_offer(
     offer = SeasonalOffer.objects.create(
         member=member, kind=kind, season=season, delivery_year=delivery_year, lda=lda, ucap_mw=ucap_mw, offered_at=now
     )
-    audit.record(actor, offer, "Offered", now)
+    _announce(actor, [offer], "Offered", now)
     return offer
 
 
@@ -50,7 +51,7 @@ def withdraw_offer(actor: Actor, offer: SeasonalOffer, *, now: datetime) -> None
     require_owner(actor, offer.member_id)
     if not SeasonalOffer.objects.filter(pk=offer.pk, status=Status.OPEN).update(status=Status.WITHDRAWN):
         raise Refusal("Only an open offer can be withdrawn.")
-    audit.record(actor, offer, "Withdrawn", now)
+    _announce(actor, [offer], "Withdrawn", now)
 
 
 def pairing_of(one: SeasonalOffer, other: SeasonalOffer, parents: dict[int, int | None]) -> Pairing:
@@ -75,7 +76,7 @@ def pair_offers(actor: Actor, one: SeasonalOffer, other: SeasonalOffer, *, now: 
     pairing.paired_at = now
     pairing.save()
     both.update(status=Status.PAIRED)
-    _announce(actor, pairing, f"Paired in {pairing.lda}", now)
+    _announce(actor, [pairing.prd_offer, pairing.supply_offer], f"Paired in {pairing.lda}", now)
     return pairing
 
 
@@ -85,7 +86,7 @@ def unpair_offers(actor: Actor, pairing: Pairing, *, now: datetime) -> None:
     if not Pairing.objects.filter(pk=pairing.pk).delete()[0]:
         raise Refusal("These offers are no longer paired.")
     SeasonalOffer.objects.filter(pk__in=[pairing.prd_offer_id, pairing.supply_offer_id]).update(status=Status.OPEN)
-    _announce(actor, pairing, "Unpaired", now)
+    _announce(actor, [pairing.prd_offer, pairing.supply_offer], "Unpaired", now)
 
 
 @transaction.atomic
@@ -116,8 +117,14 @@ def _mismatches(one: SeasonalOffer, other: SeasonalOffer) -> Iterator[Problem]:
             yield Problem(text)
 
 
-def _announce(actor: Actor, pairing: Pairing, action: str, now: datetime) -> None:
-    for offer in (pairing.prd_offer, pairing.supply_offer):
-        audit.record(actor, offer, action, now)
-        if offer.member_id != actor.organization_id:
-            notices.send(offer.member_id, f"{offer}: {action}.", offer.get_absolute_url(), now)
+def _announce(actor: Actor, offers: Sequence[SeasonalOffer], action: str, now: datetime) -> None:
+    audit.record_alike(actor, offers, action, now)
+    others = [offer for offer in offers if offer.member_id != actor.organization_id]
+    notices.send_grouped(
+        (
+            notices.notice(offer.member_id, f"{offer}: {action} by PJM.", offer.get_absolute_url(), now)
+            for offer in others
+        ),
+        lambda count: f"{count} seasonal offers of yours: {action} by PJM.",
+        reverse("prd:seasonal"),
+    )

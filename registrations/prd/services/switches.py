@@ -1,17 +1,16 @@
-"""The EDC records and cancels switches. The provider decides who stays."""
+"""The EDC records and cancels switches."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from datetime import date, datetime
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import F, Func, QuerySet, Value
+from django.db.models import F, Func, Value
 from django.urls import reverse
 
 from prdportal.accounts import audit, notices
-from prdportal.accounts.actors import SYSTEM, Actor
+from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Role
 from prdportal.accounts.selectors import members
 from prdportal.bulk import copy_rows, reserve_ids
@@ -21,19 +20,26 @@ from prdportal.imports.matching import account_hint, without_zeros
 from prdportal.imports.models import Upload
 from prdportal.market.clock import operating_day
 from prdportal.wording import counted, listed
-from registrations import hooks
 from registrations.lookups import among
-from registrations.models import Enrolment, Location, Registration
-from registrations.prd.arithmetic.scenarios import KEEP
+from registrations.models import Enrolment, Location
 from registrations.prd.models import Choice, Decision, Switch
-from registrations.prd.selectors import decisions_about
-from registrations.prd.services import following, restoring
+from registrations.prd.services import apply_choices, checks, following, restoring, undo_switches
+from registrations.prd.services.decisions import decide_switches
+from registrations.prd.services.undo_switches import Reverted
 from registrations.reviews.services import accept_overdue
-from registrations.services import enrolments, exclusivity
-from registrations.services.changes import end_locations
+from registrations.services import exclusivity
 from registrations.services.checks import DATE_RANGE
 from registrations.services.locking import KIND
 
+__all__ = [
+    "SwitchRow",
+    "cancel_switch",
+    "decide_switches",
+    "record_switch",
+    "record_switches",
+    "require_edc",
+    "unregistered",
+]
 COLUMNS = ("id", "location_id", "edc_id", "effective_date", "new_lse_id", "stayed", "row", "upload_id", "received_at")
 
 
@@ -96,10 +102,16 @@ def record_switches(
     _supersede(replaced, now)
     _store(actor, new, locations, upload, now)
     audit.record_all(audit.entry(actor, Switch(pk=pk), "Corrected by a later record", now) for pk in replaced)
-    effects, changed = following.follow({locations[row.key] for row in new}, registration_ids, now, replaced)
+    location_ids = {locations[row.key] for row in new}
+    if replaced:
+        undo_switches.revert_lses(location_ids, registration_ids)
+        _tell_of_corrections(replaced, now)
+    effects, changed = following.follow(location_ids, registration_ids, now, replaced)
+    following.mark_changed(changed, now)
+    effects = apply_choices.apply_choices(effects, location_ids, {row.effective_date for row in new}, now)
     following.tell(actor, effects, now)
-    _changed(changed, now)
-    _follow_choices(effects, now)
+    if actor.is_pjm and not actor.is_system:
+        _tell_edcs(new, now)
     if new and min(row.effective_date for row in new) < operating_day(now) and not actor.is_system:
         outcome.notes.append("Some are back-dated. Days that were billed already are adjusted on the next bill.")
     return outcome
@@ -107,7 +119,7 @@ def record_switches(
 
 @transaction.atomic
 def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -> list[str]:
-    """The old LSE has its days back, and so has an enrolment that was ended. Returns what became of each of those."""
+    """The old LSE has its days back, and so has an enrolment that was ended. Returns what became of the customer."""
     require_edc(actor, [switch.location.edc_id])
     if not reason.strip():
         raise Refusal("Say why the switch is cancelled.", "reason")
@@ -115,51 +127,14 @@ def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -
     if not _supersede([switch.pk], now):
         raise Refusal("This switch has been cancelled or corrected already.")
     ended = {decision: restoring.restore(actor, decision, now) for decision in restoring.ended_by(switch)}
+    reverted = undo_switches.revert_lses([switch.location_id], registration_ids)
+    undo_switches.record(actor, reverted, now)
     effects, changed = following.follow([switch.location_id], registration_ids, now, [switch.pk])
     following.tell(actor, effects, now)
-    _changed(changed | {decision.registration_id for decision in ended}, now)
+    following.mark_changed(changed | {one.registration_id for one in (*ended, *reverted)}, now)
     audit.record(actor, switch, "Cancelled", now, reason=reason.strip())
-    text = f"The switch of account {switch.location} on {switch.effective_date} is cancelled."
-    for decision in {*switch.decisions.all(), *ended}:
-        provider_id = decision.provider_id
-        notices.send(provider_id, f"{text} {ended.get(decision, '')}".strip(), switch.get_absolute_url(), now)
-        for lse_id in {decision.old_lse_id, switch.new_lse_id} - {provider_id}:
-            notices.send(lse_id, text, reverse("prd:switches"), now)
-    return list(ended.values())
-
-
-@transaction.atomic
-def decide_switches(actor: Actor, decisions: QuerySet[Decision], *, stays: bool, now: datetime) -> int:
-    """Returns how many changed. A leaver is enrolled until the day before it switches, and cannot be kept later."""
-    actor.require_acting()
-    ids = list(decisions.order_by().values_list("pk", flat=True))
-    chosen = Decision.objects.filter(among("pk", ids))
-    providers = dict(chosen.values_list("registration", "provider").distinct())
-    for provider_id in set(providers.values()):
-        actor.require_acting_for(provider_id)
-    accept_overdue(KIND, list(providers), now=now)
-    if chosen.filter(superseded=True).exists():
-        raise Refusal("The EDC has cancelled or corrected some of these switches. Look at the list again.")
-    if stays and (ended := chosen.filter(stays=False).count()):
-        raise Refusal(
-            f"{counted(ended, 'customer has', 'customers have')} left already. Register them again to have them back."
-        )
-    changing = chosen.exclude(stays=stays)
-    leaving: dict[int, dict[date, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for registration_id, day, location_id in changing.values_list("registration", "effective_date", "location"):
-        leaving[registration_id][day].append(location_id)
-    count = changing.update(stays=stays, decided_at=now)
-    for registration in Registration.objects.filter(pk__in=list(leaving)).order_by("pk"):
-        by_date = leaving[registration.pk]
-        if stays:
-            action = f"Kept {counted(sum(map(len, by_date.values())), 'switching customer')}"
-            audit.record(actor, registration, action, now, audience=(registration.provider_id, registration.edc_id))
-        else:
-            with ExitStack() as stack:
-                for day, location_ids in by_date.items():
-                    stack.enter_context(restoring.noting_forgone_days(registration, location_ids, day))
-                end_locations(actor, registration, by_date, now=now)
-    return count
+    _tell_of_cancellation(actor, switch, ended, reverted, now)
+    return [*ended.values(), *map(str, reverted)]
 
 
 def unregistered() -> Iterator[Problem]:
@@ -214,6 +189,9 @@ def _lock(
         holding = holding.union(decided.values_list("registration", flat=True))
     locked = set(holding)
     accept_overdue(KIND, locked, now=now)
+    if cancelled:
+        plans = Choice.objects.filter(covered__location=cancelled.location_id)
+        checks.lock_commitments(plans.values_list("area", flat=True))
     exclusivity.lock_accounts(edc_ids)
     if newcomers := set(holding.all()) - locked:
         accept_overdue(KIND, newcomers, now=now)
@@ -268,25 +246,54 @@ def _supersede(ids: Collection[int], now: datetime) -> int:
     return Switch.objects.current().filter(among("pk", ids)).update(superseded_at=now)
 
 
-def _changed(registration_ids: Collection[int], now: datetime) -> None:
-    Registration.objects.filter(pk__in=registration_ids).update(revision=F("revision") + 1)
-    enrolments.refresh_dates(registration_ids)
-    hooks.enrolments_changed(registration_ids, now)
+def _tell_edcs(rows: Sequence[SwitchRow], now: datetime) -> None:
+    text, url = "PJM staff have recorded {} of your customers.", reverse("prd:recorded_switches")
+    counts = Counter(row.edc_id for row in rows)
+    notices.send_all(
+        notices.notice(pk, text.format(counted(count, "switch", "switches")), url, now) for pk, count in counts.items()
+    )
 
 
-def _follow_choices(effects: Sequence[following.Effect], now: datetime) -> None:
-    """A provider may have decided in the planner before the EDC said who the customers are."""
-    days = {effect.switch.effective_date for effect in effects}
-    for choice in Choice.objects.filter(awaited__gt=0, effective_date__in=days).select_for_update().order_by("pk"):
-        about = decisions_about(
-            choice.provider_id, choice.area_id, choice.effective_date, choice.new_lse_id, choice.old_lse_id
+def _tell_of_corrections(switch_ids: Collection[int], now: datetime) -> None:
+    """Tell those who hear of no new decision: the LSE that was named by mistake, and the provider of a leaver."""
+    counts = Counter[tuple[int, str]]()
+    for provider_id, lse_id, stays in Decision.objects.filter(among("switch", switch_ids)).values_list(
+        "provider", "new_lse", "stays"
+    ):
+        if stays is False:
+            counts[provider_id, "The EDC has corrected the new LSE of {} that you ended. They stay out."] += 1
+        elif lse_id != provider_id:
+            counts[lse_id, "Not joining you after all: {} in demand response or PRD."] += 1
+    notices.send_all(
+        notices.notice(pk, text.format(counted(count, "customer")), reverse("prd:switches"), now)
+        for (pk, text), count in counts.items()
+    )
+
+
+def _tell_of_cancellation(
+    actor: Actor, switch: Switch, ended: Mapping[Decision, str], reverted: Sequence[Reverted], now: datetime
+) -> None:
+    """One notice for each member, with all that follows for it. The switch's history keeps the same words."""
+    decisions, edc_id = {*switch.decisions.all(), *ended}, switch.location.edc_id
+    may_open = {edc_id, *(decision.provider_id for decision in decisions)}
+    said = [((decision.provider_id, edc_id), text) for decision, text in ended.items()]
+    said += [((one.provider_id, edc_id, one.old_lse_id, one.new_lse_id), str(one)) for one in reverted]
+    said += [((pk,), text) for pk, text in apply_choices.lose_switch(actor, switch, now)]
+    audit.record_all(
+        audit.entry(actor, switch, "Followed the cancellation", now, reason=text, audience=audience)
+        for audience, text in said
+        if may_open.intersection(audience)
+    )
+    lses = {pk for decision in decisions for pk in (decision.old_lse_id, switch.new_lse_id)}
+    members_told = {*may_open, *lses, *(pk for audience, _ in said for pk in audience)} - {actor.organization_id}
+    headline = f"The switch of account {switch.location} on {switch.effective_date} is cancelled."
+    notices.send_all(
+        notices.notice(
+            pk,
+            " ".join([headline, *(text for audience, text in said if pk in audience)]),
+            switch.get_absolute_url() if pk in may_open else reverse("prd:switches"),
+            now,
         )
-        chosen = Decision.objects.filter(pk__in=about.filter(stays=None)[: choice.awaited].values("pk"))
-        if count := decide_switches(SYSTEM, chosen, stays=choice.scenario == KEEP, now=now):
-            choice.awaited -= count
-            choice.save(update_fields=["awaited"])
-            text = (
-                f"{'Kept' if choice.scenario == KEEP else 'Ended'} {counted(count, 'switching customer')}, as planned"
-            )
-            audit.record(SYSTEM, choice, text, now)
-            notices.send(choice.provider_id, f"{choice}: {text}.", choice.get_absolute_url(), now)
+        for pk in members_told
+        if pk
+    )

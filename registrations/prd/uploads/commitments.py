@@ -12,6 +12,7 @@ from prdportal.imports.models import Upload
 from prdportal.imports.sources import Source
 from prdportal.imports.tables import Column, Table, read_table
 from registrations.prd.models import OfferedLocation, Plan, Transfer
+from registrations.prd.plan_costs import PlanCost, past_days_warning
 from registrations.prd.services import offer_list, plans, transfers
 from registrations.prd.services.exclusivity import LIVE
 from registrations.prd.uploads.columns import (
@@ -59,6 +60,7 @@ class Commitments(PrdTable):
         live = Plan.objects.filter(
             actor.party_to("provider"), status__in=[Plan.Status.APPROVED] if actor.is_pjm else LIVE
         )
+        filed: dict[Plan, PlanCost] = {}
         known = {(plan.provider_id, plan.area_id, plan.delivery_year): plan.mw for plan in live.order_by("pk")}
         for row in content:
             provider_id, area = names.own(actor, row, "provider"), names.area(actor, row)
@@ -71,10 +73,17 @@ class Commitments(PrdTable):
             outcome.new += old is None
             outcome.changed += old is not None
             with row.blamed(names.problems):
-                plans.file_plan(
-                    actor, provider=everyone[provider_id], area=area, delivery_year=year_in(row), mw=row["mw"], now=now
-                )
+                terms = {
+                    "provider": everyone[provider_id],
+                    "area": area,
+                    "delivery_year": year_in(row),
+                    "mw": row["mw"],
+                }
+                plan = plans.file_plan(actor, **terms, filed=filed, now=now)
+                if warning := past_days_warning(filed[plan]):
+                    outcome.notes.append(f"Row {row.number}: {warning}")
         refuse_any(names.problems)
+        plans.tell_of_plans(actor, filed, now)
         return outcome
 
 
@@ -104,7 +113,7 @@ class Transfers(PrdTable):
         live = Transfer.objects.filter(
             actor.party_to("seller"), status__in=[Transfer.Status.OFFERED, Transfer.Status.ACCEPTED]
         )
-        standing = Counter(live.values_list(*TERMS))
+        standing, offers = Counter(live.values_list(*TERMS)), []
         for row in content:
             seller_id, buyer_id, area = (
                 names.own(actor, row, "seller"),
@@ -124,9 +133,10 @@ class Transfers(PrdTable):
                 history.append((row.number, Transfer(seller=everyone[seller_id], **terms)))
                 continue
             with row.blamed(names.problems):
-                transfers.offer_transfer(actor, **terms, now=now)
+                offers.append(transfers.offer_transfer(actor, **terms, tell=False, now=now))
         with placed(content, names.problems):
             transfers.load_transfers(history, now=now)
+        transfers.tell_buyers(offers, now)
         return outcome
 
     def check(self, table: Table) -> list[Problem]:

@@ -12,7 +12,8 @@ from prdportal.imports.tables import Column, Table
 from prdportal.wording import counted
 from registrations.lookups import among
 from registrations.prd.models import Decision
-from registrations.prd.services.switches import SwitchRow, decide_switches, record_switches
+from registrations.prd.services.decisions import decide_switches, earlier_than
+from registrations.prd.services.switches import SwitchRow, record_switches
 from registrations.prd.uploads.columns import ACCOUNT, Names, PrdTable, member_column, placed
 
 
@@ -70,7 +71,10 @@ def _decide(actor: Actor, rows: Sequence[SwitchRow], recorded: set[SwitchRow], o
     decided = 0
     for stays in (True, False):
         if chosen := [pk for row in rows if row.stays is stays for pk in ids.get(row[:4], ())]:
-            count = decide_switches(actor, Decision.objects.filter(among("pk", chosen)), stays=stays, now=now)
+            these = Decision.objects.filter(among("pk", chosen))
+            earlier = earlier_than(these, stays=stays, now=now)
+            count = decide_switches(actor, these, stays=stays, now=now)
+            outcome.notes += [*earlier.cannot_undo, *earlier.will_undo]
             outcome.notes.append(f"{'Kept' if stays else 'Ended'}: {counted(count, 'customer')}.")
             decided += count
     if not recorded:

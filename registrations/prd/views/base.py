@@ -11,7 +11,7 @@ from django.core.files.uploadedfile import UploadedFile
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
-from prdportal.errors import Problem, Refusal
+from prdportal.errors import NotAllowed, Problem, Refusal
 from prdportal.imports import limits
 from prdportal.imports.sources import Source
 from prdportal.market.clock import delivery_year, operating_day
@@ -100,11 +100,18 @@ class NewPage(PrdPage, ActionPage):
     def get_form(self, form_class: Any = None) -> Any:
         form = super().get_form(form_class)
         for name in () if self.actor.is_pjm else self.pjm_only:
-            del form.fields[name]
+            field = form.fields.pop(name)
+            if isinstance(field, forms.ModelChoiceField) and not self._is_own(self.request.POST.get(name)):
+                raise NotAllowed("Only PJM staff can act for another member.")
         if field := form.fields.get("delivery_year"):
             year = delivery_year(self.today)
             field.offer(year - YEARS_AROUND * self.actor.is_pjm, year + YEARS_AROUND)
         return form
+
+    def _is_own(self, member: str | None) -> bool:
+        """A page names a member by its ID, and a program by its code."""
+        own = self.actor.organization
+        return not member or (own is not None and member.upper() in (str(own.pk), own.code.upper()))
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.selectors import members
@@ -16,12 +17,13 @@ from prdportal.web.pages import ActionPage, Link, ListPage, Page, show_on_form
 from registrations.models import Registration
 from registrations.prd import filters, forms, planner, selectors, tables
 from registrations.prd.arithmetic import scenarios
-from registrations.prd.models import Choice
+from registrations.prd.models import Choice, ChosenCustomer
 from registrations.prd.services import choices
 from registrations.prd.views.base import PrdPage, link
 from registrations.prd.views.switches import batches
 
 PLANNER, CHOICES = ("Switching planner", "planner"), ("Plans chosen", "choices")
+OTHERS_ADVICE = "If you mean other customers, tick Additional customers above, and compare again."
 
 
 class OfChoices(Page):
@@ -37,6 +39,7 @@ class Planner(OfChoices, PrdPage):
 
     template_name = "prd/planner.html"
     title = PLANNER[0]
+    form_class = forms.PlannerForm
     intro = "See what each answer to a switch earns and costs, by the bill's own arithmetic, and then start its steps."
 
     def buttons(self) -> Iterator[Link]:
@@ -54,10 +57,11 @@ class Planner(OfChoices, PrdPage):
         if scenario and form.is_valid():
             try:
                 count = int(seen) if seen.isascii() and seen.isdigit() and len(seen) < 10 else None
-                question = planner.Question(**form.cleaned_data)
-                return redirect(
-                    choices.choose_scenario(self.actor, question, scenario, customers_seen=count, now=self.now)
+                question, earlier = planner.Question(**form.cleaned_data), request.POST.get("earlier")
+                choice = choices.choose_scenario(
+                    self.actor, question, scenario, customers_seen=count, earlier_seen=earlier, now=self.now
                 )
+                return redirect(choice)
             except NotAllowed:
                 raise
             except Refusal as refusal:
@@ -65,7 +69,7 @@ class Planner(OfChoices, PrdPage):
         return self._show(form)
 
     def form_for(self, data: Any, initial: dict[str, Any] | None = None) -> Any:
-        form: Any = forms.PlannerForm(data, initial=initial)
+        form: Any = self.form_class(data, initial=initial)
         form.fields["area"].choices = [(area, area) for area in selectors.areas_of(self.actor)]
         return form
 
@@ -73,21 +77,22 @@ class Planner(OfChoices, PrdPage):
         content = {"form": form, "has_customers": bool(form.fields["area"].choices)}
         if form.is_valid():
             try:
-                content |= self._comparison(
-                    planner.explore(self.actor, planner.Question(**form.cleaned_data), now=self.now)
-                )
+                content |= self._comparison(planner.Question(**form.cleaned_data))
             except Refusal as refusal:
                 show_on_form(form, refusal)
         return self.render_to_response(
             self.get_context_data(**content, batches=[] if "answer" in content else batches(self.actor))
         )
 
-    def _comparison(self, answer: planner.Answer) -> dict[str, Any]:
+    def _comparison(self, question: planner.Question) -> dict[str, Any]:
+        answer = planner.explore(self.actor, question, now=self.now)
+        is_guess = question.count or question.mw or any(overlap.awaited for overlap in answer.earlier.overlaps)
         ids = dict.fromkeys(pk for result in answer.results for pk in result.parties)
         named = members().in_bulk(list(ids))
         parties = [(named[pk], [result.parties.get(pk, scenarios.Party()) for result in answer.results]) for pk in ids]
         return {
             "answer": answer,
+            "advice": OTHERS_ADVICE if is_guess and not question.replaces else "",
             "parties": parties,
             "options": [(result, choices.why_not(result.name, answer, self.now)) for result in answer.results],
             "gaps": list(dict.fromkeys(gap for result in answer.results for gap in result.gaps)),
@@ -103,17 +108,29 @@ class ChoiceList(OfChoices, PrdPage, ListPage):
     empty_text = "None yet. Compare the scenarios in the planner, and choose one."
 
 
-class ChoicePage(OfChoices, PrdPage):
+class ChoicePage(OfChoices, PrdPage, ListPage):
     template_name = "prd/choice.html"
     parent = CHOICES
+    table_class = tables.ChosenCustomerTable
+    filterset_class = filters.PlannedLocationFilter
+    empty_text = "It covers no known customer."
+
+    def rows(self) -> QuerySet[ChosenCustomer]:
+        return selectors.chosen_customers(self.actor).filter(choice=self.record).order_by("location")
 
     def get_title(self) -> str:
         return f"{self.record}: {self.record.get_scenario_display()}"
 
     def buttons(self) -> Iterator[Link]:
         choice = self.record
-        if self.actor.can_act and choice.replacement and choice.replacement.status == Registration.Status.DRAFT:
+        is_standing = choice.status == Choice.Status.STANDING
+        is_draft = choice.replacement and choice.replacement.status == Registration.Status.DRAFT
+        if self.actor.can_act and is_standing and is_draft:
             yield link("Add the replacements", "registrations:edit-locations", choice.replacement_id, primary=True)
+        asked = {"area": choice.area_id, "new_lse": choice.new_lse_id, "effective_date": choice.effective_date}
+        if choice.status != Choice.Status.REPLACED:
+            asked |= {"replaces": choice.pk} if is_standing else {"count": choice.customers}
+            yield Link("Choose again", reverse("prd:planner", query=asked), primary=not is_standing)
         if self.actor.can_act and choice.awaited:
             yield link("Stop deciding switches", "choice_stop", choice.pk)
         position = link("Daily position", "position", choice.provider_id, choice.area_id)

@@ -4,19 +4,24 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import QuerySet
+from django.http import HttpResponse
 from django.urls import reverse
 
 from prdportal.accounts.actors import Actor
-from prdportal.errors import Refusal
+from prdportal.errors import NotAllowed, Refusal
+from prdportal.market.clock import operating_day
+from prdportal.web.digests import digest
 from prdportal.web.forms import ReasonForm
 from prdportal.web.pages import ActionPage, Link, ListPage, Page
 from prdportal.wording import counted
 from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.models import OfferedLocation, Plan, PlannedLocation
+from registrations.prd.plan_costs import past_days_warning
 from registrations.prd.services import offer_list, plans
 from registrations.prd.services.exclusivity import LIVE
 from registrations.prd.uploads.commitments import read_accounts
 from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, first_problems, link, source_of, takes_part
+from registrations.reviews.selectors import reviews_of
 
 PLANS, OFFER_LIST = ("PRD plans", "plans"), ("Locations in capacity offers", "offered_locations")
 
@@ -27,6 +32,9 @@ class OfPlans(Page):
 
     def select(self) -> QuerySet[Plan]:
         return selectors.plans(self.actor).order_by("-pk")
+
+    def cost_warning(self) -> str:
+        return past_days_warning(selectors.plan_cost(self.actor, self.record, operating_day(self.now)))
 
 
 class PlanList(OfPlans, ListPage):
@@ -45,21 +53,42 @@ class PlanList(OfPlans, ListPage):
 
 
 class NewPlan(OfPlans, NewPage):
+    template_name = "prd/plan_new.html"
     title = "File a PRD plan"
     intro = "On any day that your registered MW fall short of an approved plan, you pay a penalty."
     parent = PLANS
     form_class = forms.PlanForm
     pjm_only = ("provider",)
     button = "File the plan"
+    warning = ""
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        """A page that sends `warned` is shown any cost of past days first. A program is told it in the answer."""
+        terms = {name: form.cleaned_data[name] for name in ("area", "delivery_year", "mw")}
+        terms["provider"] = form.cleaned_data.get("provider", self.actor.organization)
+        try:
+            self.warning = past_days_warning(plans.preview_plan(self.actor, **terms, now=self.now))
+        except NotAllowed:
+            raise
+        except Refusal as refusal:
+            return self.refused(form, refusal)
+        if self.warning and self.request.POST.get("warned") not in (None, digest(self.warning)):
+            if form.cleaned_data["file"]:
+                form.add_error("file", "Choose this file again: a browser does not keep it.")
+            return self.form_invalid(form)
+        return super().form_valid(form)
+
+    def content(self) -> dict[str, Any]:
+        return {"warning": self.warning, "warned": digest(self.warning)}
 
     def act(self, data: dict[str, Any]) -> Plan:
         data.setdefault("provider", self.actor.organization)
         with first_problems():
             accounts = read_accounts(source_of(file)) if (file := data.pop("file")) else ()
             plan = plans.file_plan(self.actor, **data, accounts=accounts, now=self.now)
-        self.done = (
-            "The commitment is in force." if self.actor.is_pjm else "Filed. You will get a notice when PJM answers."
-        )
+        done = "The commitment is in force." if self.actor.is_pjm else "Filed. You will get a notice when PJM answers."
+        # The plan's own page repeats the warning.
+        self.done = done if "warned" in self.request.POST else f"{done} {self.warning}".strip()
         return plan
 
 
@@ -90,10 +119,17 @@ class PlanPage(OfPlans, PrdPage, ListPage):
     def content(self) -> dict[str, Any]:
         plan = self.record
         alike = self.select().filter(provider=plan.provider_id, area=plan.area_id, delivery_year=plan.delivery_year)
-        return {"standing": alike.filter(status=Plan.Status.APPROVED).exclude(pk=plan.pk).first()}
+        denied = plan if plan.status == Plan.Status.DENIED else selectors.denial_before(self.actor, plan)
+        return {
+            "standing": alike.filter(status=Plan.Status.APPROVED).exclude(pk=plan.pk).first(),
+            "warning": self.cost_warning(),
+            "denied": denied,
+            "denial": denied and reviews_of(self.actor, plans.KIND, denied.pk).first(),
+        }
 
 
 class ApprovePlan(OfPlans, GuardedAction):
+    template_name = "prd/plan_approve.html"
     title = "Approve this plan"
     intro = "It becomes the provider's commitment for the whole delivery year. Days that were billed are adjusted."
     form_class = forms.OptionalReasonForm
@@ -103,7 +139,11 @@ class ApprovePlan(OfPlans, GuardedAction):
     def require(self) -> None:
         self.actor.require_pjm()
 
+    def content(self) -> dict[str, Any]:
+        return {"warning": self.cost_warning()}
+
     def act(self, data: dict[str, Any]) -> None:
+        self.done = f"{self.done} {self.cost_warning()}".strip()
         plans.approve_plan(self.actor, self.record, note=data["reason"], now=self.now)
 
 

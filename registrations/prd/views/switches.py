@@ -19,7 +19,8 @@ from prdportal.wording import counted
 from registrations.paging import LocationPaginator
 from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.models import Decision, Switch
-from registrations.prd.services import switches
+from registrations.prd.services import restoring, switches
+from registrations.prd.services.decisions import decide_switches, earlier_than
 from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, link, takes_part
 
 SWITCHES, RECORD = ("Switches", "switches"), ("Switches on record", "recorded_switches")
@@ -100,16 +101,23 @@ class SwitchList(PrdPage, ListPage):
                 if scope == "all"
                 else "Tick at least one of your own customers first."
             )
-        if answer == "end" and posted.get("confirmed") != str(summary["count"]):
+        stays = answer == "keep"
+        earlier = earlier_than(chosen, stays=stays, now=self.now)
+        if earlier.gone:
+            raise Refusal(earlier.why_gone)
+        is_confirmed = posted.get("confirmed") == str(summary["count"])
+        if (earlier.summary or not stays) and not (is_confirmed and posted.get("earlier") in (None, earlier.digest)):
             facts = summary | {
                 "decision": decision,
                 "ticked": ticked,
-                "title": "End these enrolments",
+                "stays": stays,
+                "earlier": earlier,
+                "title": "Keep these customers after all" if stays else "End these enrolments",
                 "breadcrumbs": [link(*SWITCHES)],
             }
             return render(self.request, "prd/switches_confirm.html", facts)
-        count = switches.decide_switches(self.actor, chosen, stays=answer == "keep", now=self.now)
-        messages.success(self.request, f"{'Kept' if answer == 'keep' else 'Ended'} {counted(count, 'customer')}.")
+        count = decide_switches(self.actor, chosen, stays=stays, earlier_seen=earlier.digest, now=self.now)
+        messages.success(self.request, f"{'Kept' if stays else 'Ended'} {counted(count, 'customer')}.")
         return redirect(self.request.get_full_path())
 
 
@@ -183,12 +191,16 @@ class SwitchPage(OfSwitches, PrdPage):
 
     def content(self) -> dict[str, Any]:
         theirs = self.record.decisions.filter(self.actor.party_to("provider", "edc"))
-        return {"decisions": theirs.select_related("old_lse")}
+        return {"decisions": theirs.select_related("old_lse"), "fate": selectors.fate_of(self.record)}
 
 
 class CancelSwitch(OfSwitches, GuardedAction):
+    template_name = "prd/switch_cancel.html"
     title = "Cancel this switch"
-    intro = "The old LSE has its days back. An enrolment that the switch ended is restored, where its days are free."
+    intro = (
+        "The old LSE has its days back, with any PRD credit, even in a registration that was made for the switch."
+        " A transfer of commitment that was accepted for it stands, and both its parties are told."
+    )
     form_class = ReasonForm
     button = "Cancel the switch"
     done = "The switch is cancelled."
@@ -196,6 +208,9 @@ class CancelSwitch(OfSwitches, GuardedAction):
 
     def require(self) -> None:
         switches.require_edc(self.actor, [self.record.location.edc_id])
+
+    def content(self) -> dict[str, Any]:
+        return {"outlook": [restoring.foresee(decision) for decision in restoring.ended_by(self.record)]}
 
     def act(self, data: dict[str, Any]) -> None:
         notes = switches.cancel_switch(self.actor, self.record, reason=data["reason"], now=self.now)

@@ -11,6 +11,7 @@ from prdportal.web.pages import Link, ListPage, Page
 from registrations.prd import filters, forms, selectors, tables
 from registrations.prd.models import Transfer
 from registrations.prd.services import transfers
+from registrations.prd.services.drop_choices import resting_on
 from registrations.prd.views.base import GuardedAction, NewPage, PrdPage, link
 
 TRANSFERS = ("Transfers", "transfers")
@@ -108,6 +109,7 @@ class DeclineTransfer(OfTransfers, GuardedAction):
 
 
 class CancelTransfer(OfTransfers, GuardedAction):
+    template_name = "prd/transfer_cancel.html"
     title = "Cancel this transfer"
     form_class = forms.OptionalReasonForm
     button = "Cancel the transfer"
@@ -118,5 +120,9 @@ class CancelTransfer(OfTransfers, GuardedAction):
         if not self.actor.is_pjm:
             self.actor.require_acting_for(self.record.seller_id, "the seller")
 
+    def content(self) -> dict[str, Any]:
+        return {"has_plan": resting_on(self.record).exists()}
+
     def act(self, data: dict[str, Any]) -> None:
-        transfers.cancel_transfer(self.actor, self.record, **data, now=self.now)
+        dropped = transfers.cancel_transfer(self.actor, self.record, **data, now=self.now)
+        self.done = f"{self.done} {dropped}".strip()

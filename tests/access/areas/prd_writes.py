@@ -9,7 +9,7 @@ NEXT_YEAR = 2027
 
 def plans(stage, found):
     plan = {"area": "BGE", "delivery_year": NEXT_YEAR, "mw": "3", "description": "Thermostats."}
-    yield Write("prd:plan_new prd-plans.create", plan | {"provider": stage.members["CSPA"]})
+    yield Write("prd:plan_new prd-plans.create", plan | {"provider": stage.members["CSPA"]}, by="pjm csp")
     yield Write("prd:plan_approve prd-plans.approve")
     yield Write("prd:plan_deny prd-plans.deny", REASON)
     yield Write("prd:plan_withdraw prd-plans.withdraw")
@@ -51,7 +51,7 @@ def obligations(stage, found):
     days = {"start_date": stage.today + 5 * DAY, "end_date": stage.today + 30 * DAY}
     obligation = {"lse": stage.members["LSEA"], "zone": "PECO", "peak_load_mw": "2700", **days}
     by_pjm = {"edc": stage.members["EDCA"], "override_reason": "The EDC asked by phone."}
-    yield Write("prd:obligation_new obligations.create", obligation | by_pjm)
+    yield Write("prd:obligation_new obligations.create", obligation | by_pjm, by="pjm edc")
     yield Write("wholesale-areas.create", {"lse": stage.members["LSEA"], "zone": "BGE"})
     yield Write("wholesale-areas.remove")
 
@@ -59,7 +59,7 @@ def obligations(stage, found):
 def seasonal_offers(stage, found):
     emaac = models.Lda.objects.get(code="EMAAC")
     offer = {"member": stage.members["LSEA"], "kind": "PRD", "season": "summer", "delivery_year": NEXT_YEAR}
-    yield Write("prd:seasonal_offer_new seasonal-offers.create", offer | {"lda": emaac, "ucap_mw": "5"})
+    yield Write("prd:seasonal_offer_new seasonal-offers.create", offer | {"lda": emaac, "ucap_mw": "5"}, by="pjm lse")
     yield Write("prd:seasonal_offer_withdraw seasonal-offers.withdraw")
     yield Write("prd:seasonal_offer seasonal-offers.pair", found["offer"]["body"], by="pjm lse")
     yield Write("prd:unpair seasonal-pairs.unpair")

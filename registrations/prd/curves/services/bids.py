@@ -101,8 +101,12 @@ def file_default(
     *,
     now: datetime,
     upload: Upload | None = None,
+    ask: bool = True,
 ) -> Bid | None:
-    """It sets the price at which the provider must curtail, so PJM reviews it. None if nothing changed."""
+    """It sets the price at which the provider must curtail, so PJM reviews it. None if nothing changed.
+
+    A caller that files many passes `ask=False`, and then calls `ask_pjm`.
+    """
     _begin(actor, provider)
     zone = _zone_of_prd(provider, pnode_id, date.min if actor.is_system else operating_day(now))
     old = latest_default(provider, pnode=pnode_id)
@@ -111,11 +115,19 @@ def file_default(
     if bid := _store(actor, new, merged, old, now):
         if actor.is_system:
             _accept(actor, bid, first_open_day(parameter_book(), zone, now) if old else ALWAYS, now)
-        else:
-            title = f"{provider.code} at pnode {pnode_id}"
-            ask = Ask(bid.pk, 1, provider.pk, operator().pk, Role.PJM, "Default curves", title, timed=False)
-            open_reviews(REVIEW_KIND, [ask], now=now)
+        elif ask:
+            ask_pjm([bid], now)
     return bid
+
+
+def ask_pjm(defaults: Sequence[Bid], now: datetime) -> None:
+    """Open the reviews of these pending defaults, with one notice for them all."""
+    pjm_id = operator().pk
+    asks = [
+        Ask(bid.pk, 1, bid.provider_id, pjm_id, Role.PJM, "Default curves", _title(bid), timed=False)
+        for bid in defaults
+    ]
+    open_reviews(REVIEW_KIND, asks, now=now)
 
 
 @transaction.atomic
@@ -197,6 +209,9 @@ def withdraw_bid(actor: Actor, bid: Bid, *, now: datetime) -> None:
         zone = _zone_of_demand(bid.provider, bid.pnode_id) if is_demand else _zone_of_prd(bid.provider, bid.pnode_id)
         _require_open(actor, parameter_book(), zone, bid.date, now)
     _close(actor, bid, Status.WITHDRAWN, now)
+    if bid.type == Type.DEFAULT and not bid.registration_id:
+        text = f"Withdrawn, so they need no review: the default curves of {_title(bid)}."
+        notices.send(operator().pk, text, bid.get_absolute_url(), now)
 
 
 def accept_with_registrations(registration_ids: Collection[int], now: datetime) -> None:
@@ -247,6 +262,10 @@ def remind_of_missing_curves(*, now: datetime) -> None:
         text = f"Committed PRD of {provider.code} has no curve for {day} at pnode {listed(pnodes)}."
         key = f"curves/{provider.pk}/{day}"
         notices.send_all(notices.notice(pk, text, url, now, key) for pk in (provider.pk, pjm_id))
+
+
+def _title(bid: Bid) -> str:
+    return f"{bid.provider.code} at pnode {bid.pnode_id}"
 
 
 def _begin(actor: Actor, provider: Organization) -> None:

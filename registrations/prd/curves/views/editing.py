@@ -25,6 +25,7 @@ from registrations.prd.curves.models import Bid
 from registrations.prd.curves.services import bids
 from registrations.prd.curves.views.reading import UnderCurves, curve_details
 from registrations.reviews.answering import AnswerPage
+from registrations.reviews.selectors import reviews_of
 
 DAY_FIELDS = ("first_date", "last_date")
 
@@ -224,7 +225,20 @@ class BidPage(UnderCurves, AnswerPage, OfBid):
             super().content()
             | curve_details(self.record.curves)
             | {"price_sensitive": self.record.type == Bid.Type.PRICE_SENSITIVE}
+            | self._earlier()
         )
+
+    def _earlier(self) -> dict[str, Any]:
+        """For a default under review: the one that it follows, why that was denied, and which hours differ."""
+        if not (before := selectors.default_before(self.actor, self.record)):
+            return {}
+        changed = [hour for hour, curve in self.record.curves.items() if curve != before.curves.get(hour)]
+        reviews = reviews_of(self.actor, self.review_kind, before.pk)
+        return {
+            "before": before,
+            "changed": describe_hours(changed) if changed else "",
+            "denial": reviews.first() if before.status == Bid.Status.DENIED else None,
+        }
 
 
 class WithdrawBid(OfBid):
