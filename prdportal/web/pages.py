@@ -153,7 +153,7 @@ class ActionPage(Page, FormView):
     dangerous = False
     open_to_viewers = False
     repeat_advice = ""
-    """Added to the message that a second click on this form gets."""
+    """What to tell whoever sends this form twice, in place of the usual advice."""
 
     def act(self, data: dict[str, Any]) -> Any:
         """Returns the record or URL to go to next; None goes back."""

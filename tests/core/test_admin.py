@@ -9,6 +9,7 @@ from django.urls import reverse
 from prdportal.accounts.models import Organization
 from prdportal.market.admin import HolidayAdmin
 from prdportal.market.models import Holiday
+from tests.api.callers import Caller, fields_of
 from tests.pages import choose_action, form_on
 from tests.people import signed_in
 
@@ -87,6 +88,11 @@ def test_a_form_refuses_the_year_26(client, screen, typed, field):
     page = client.post(reverse(f"admin:{screen}_add"), typed)
     assert page.status_code == 200
     assert page.context["adminform"].form.errors[field] == ["Give a year from 1990 to 2199, with all four digits."]
+
+
+def test_the_api_refuses_the_year_26_too(pjm):
+    assert fields_of(Caller(pjm).post("holidays/", {"date": "0026-08-05", "name": "Picnic"})) == ["date"]
+    assert picnics() == []
 
 
 def test_a_form_does_not_overwrite_a_change_that_it_did_not_show(client, picnic):

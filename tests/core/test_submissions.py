@@ -118,15 +118,27 @@ def test_a_repeat_leads_to_the_first_result(case):
     assert ALREADY in second.text
 
 
-def test_the_same_values_on_a_form_that_was_fetched_again_are_held_with_a_link_to_the_first_result(case):
+def test_the_same_values_on_a_form_that_was_fetched_again_lead_to_the_first_result(case):
     before, after_back = case.open(), case.open()
-    first, held = before.submit(), after_back.submit()
-    assert (held.status_code, case.counts()) == (409, {1})
-    assert f'href="{first.get("Location", reverse("api:tokens"))}">Open the first result' in held.text
+    first = before.submit()
+    for _ in range(2):
+        again = after_back.submit(follow=True)
+        assert again.redirect_chain == [(first.get("Location", reverse("api:tokens")), 302)]
+        assert ALREADY in again.text
+    assert case.counts() == {1}
+
+
+def test_the_same_values_are_held_if_something_else_was_done_in_between(draft):
+    form = draft.open()
+    first = form.submit()
+    form_on(form.client.get(first.url)).submit(account="0012345", customer_name="Mill")
+    held = draft.open().submit()
+    assert (held.status_code, draft.counts()) == (409, {1})
+    assert f'href="{first.url}">Open the first result' in held.text
 
 
 def test_the_same_values_can_be_sent_twice_on_purpose(draft, clock):
-    draft.open().submit()
+    assert draft.open().submit().url == draft.open().submit().url
     again = form_on(draft.open().submit())
     assert again.submit().url == again.submit().url
     assert draft.counts() == {2}
@@ -146,6 +158,21 @@ def test_other_values_on_a_used_form_are_neither_dropped_nor_acted_on_unasked(dr
     starts = Registration.objects.order_by("pk").values_list("versions__effective_date", flat=True)
     assert list(starts) == [date(2025, 10, 17), date(2025, 11, 3)]
     assert form.submit().url == first.url
+
+
+@pytest.mark.parametrize(
+    ("route", "referrer", "drafts_made"),
+    [(None, "/registrations/", 1), ("registrations:list", "/registrations/", 2), (None, "result", 2), (None, "", 2)],
+    ids=["back", "by-way-of-the-list", "from-the-result", "typed-address"],
+)
+def test_other_values_are_held_on_a_form_that_back_fetched_and_not_on_a_new_one(draft, route, referrer, drafts_made):
+    form = draft.open()
+    result = form.submit(follow=True).wsgi_request.path
+    if route:
+        form.client.get(reverse(route))
+    fetched = form_on(form.client.get(form.url, headers={"Referer": referrer.replace("result", result)}))
+    form.submit(_form_key=fetched["_form_key"], effective_date="2025-11-03")
+    assert draft.counts() == {drafts_made}
 
 
 def test_an_invalid_form_can_be_mended_and_sent_with_the_same_key(draft):
@@ -255,7 +282,7 @@ def test_an_upload_is_not_held_in_one_transaction(transactional_db, pjm, monkeyp
 
 def someone_waits_for_a_lock():
     with connection.cursor() as cursor:
-        cursor.execute("SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))")
+        cursor.execute("SELECT 1 FROM pg_stat_activity WHERE wait_event = 'advisory' AND datname = current_database()")
         return cursor.fetchone()
 
 
@@ -302,6 +329,7 @@ def test_a_form_opened_for_one_organization_is_not_saved_for_another(consultant,
     held = form.submit()
     assert (held.status_code, Registration.objects.count()) == (409, 0)
     assert "<dd>2025-10-17</dd>" in held.text
+    assert "<dd>Example EDCA (EDCA)</dd>" in held.text
     assert "Switch back to CSPA and send it" in held.text
 
     assert form_on(held).submit(follow=True).status_code == 200

@@ -1,9 +1,11 @@
 """The page that holds a submission back, with all that was typed, until its sender says what to do."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from django import forms
+from django.core.exceptions import ValidationError
 from django.forms.utils import pretty_name
 from django.http import HttpResponse
 from django.middleware.csrf import get_token
@@ -11,6 +13,7 @@ from django.shortcuts import render
 from django_htmx.http import retarget
 
 from prdportal.accounts.middleware import memberships_of
+from prdportal.accounts.models import Organization
 from prdportal.models import FormReceipt
 from prdportal.web.submissions.keys import AGAIN_FIELD, KEY_FIELD, SWITCH_FIELD, Submission
 
@@ -55,9 +58,16 @@ def _typed(submission: Submission) -> Iterator[tuple[str, str]]:
         if isinstance(field, forms.BooleanField):
             values = ["Yes"]
         elif isinstance(field, forms.ModelChoiceField):
-            # Only the view knows which records the sender may see, so none is looked up here.
-            values = ["as you chose" if any(map(str.isdecimal, values)) else ", ".join(values)]
+            values = _chosen(field, values)
         elif isinstance(field, forms.ChoiceField):
             labels = {str(value): str(label) for value, label in field.widget.choices}
             values = [labels.get(value, value) for value in values]
         yield str(field.label or pretty_name(name)), ", ".join(values)
+
+
+def _chosen(field: forms.ModelChoiceField, values: list[str]) -> list[str]:
+    """Name members, as the form's own list does. Only the view knows which other records the sender may see."""
+    if getattr(field.queryset, "model", None) is Organization and not field.widget.allow_multiple_selected:
+        with suppress(ValidationError):
+            return [str(field.to_python(values[-1]))]
+    return ["As you chose"] if any(map(str.isdecimal, values)) else values

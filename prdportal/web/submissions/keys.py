@@ -5,6 +5,7 @@ import re
 import secrets
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 from django.http import HttpRequest
 
@@ -15,13 +16,23 @@ KEY_FIELD = "_form_key"
 AGAIN_FIELD = "_send_again"
 SWITCH_FIELD = "_switch_back"
 CONTROL_FIELDS = ("csrfmiddlewaretoken", KEY_FIELD, AGAIN_FIELD, SWITCH_FIELD)
-KEY_PATTERN = re.compile(r"[0-9a-f]{32}-[0-9]{1,18}")
+KEY_PATTERN = re.compile(r"[0-9a-f]{32}-[0-9]{1,6}-[0-9]{1,18}")
 
 
 def new_key(request: HttpRequest) -> str | None:
-    """Make a random key that ends in the ID of the organization shown. It grants nothing, so it is not signed."""
-    memberships = memberships_of(request)
-    return f"{secrets.token_hex(16)}-{memberships[0].organization_id}" if memberships else None
+    """Join a random ID for the page, the form's place on it, and the ID of the organization shown.
+
+    A key grants nothing, so it is not signed.
+    """
+    if not (memberships := memberships_of(request)):
+        return None
+    page_id = vars(request).setdefault("page_id", secrets.token_hex(16))
+    place = next(vars(request).setdefault("form_places", count(1)))
+    return f"{page_id}-{place}-{memberships[0].organization_id}"
+
+
+def reuse_page_id(request: HttpRequest, page_id: str) -> None:
+    vars(request)["page_id"] = page_id
 
 
 @dataclass
@@ -41,7 +52,16 @@ class Submission:
 
     @property
     def organization_id(self) -> int:
-        return int(self.key.partition("-")[2])
+        return int(self.key.split("-")[2])
+
+    @property
+    def page_id(self) -> str:
+        return self.key.split("-")[0]
+
+    @property
+    def is_about_a_record(self) -> bool:
+        match = self.request.resolver_match
+        return bool(match and match.kwargs.keys() & {"pk", "object_id"})
 
     @property
     def route(self) -> str:

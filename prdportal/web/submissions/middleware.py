@@ -1,6 +1,7 @@
 """Checking each submitted form against its key, before its view runs. A POST with no key passes straight through."""
 
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from django.conf import settings
@@ -13,7 +14,7 @@ from prdportal.accounts.middleware import ORGANIZATION_KEY, memberships_of
 from prdportal.imports import locks
 from prdportal.market.clock import describe_moment
 from prdportal.models import FormReceipt
-from prdportal.web.submissions import holding, receipts
+from prdportal.web.submissions import going_back, holding, receipts
 from prdportal.web.submissions.keys import AGAIN_FIELD, SWITCH_FIELD, Submission
 
 GetResponse = Callable[[HttpRequest], HttpResponse]
@@ -50,27 +51,33 @@ class ActOnceMiddleware:
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
         response = self.get_response(request)
-        receipt, old_messages = vars(request).get("receipt", (None, 0))
         # A view that crashed may have done part of its work, so its receipt stays open.
-        if receipt and response.status_code < 500:
-            receipts.close_receipt(receipt, _result_url(request, response, old_messages))
+        if (running := vars(request).get("running")) and response.status_code < 500:
+            submission, receipt, old_messages = running
+            result_url = _result_url(request, response, old_messages)
+            receipts.close_receipt(receipt, result_url)
+            if result_url:
+                going_back.note_sent(submission, result_url)
         return response
 
     def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
-        submission = Submission.of(request) if request.user.is_authenticated else None
+        if not request.user.is_authenticated:
+            return None
+        if request.method == "GET":
+            going_back.restore_keys(request)
+        submission = Submission.of(request)
         if not submission or request.path.startswith(EXEMPT_PATH) or submission.route in EXEMPT_ROUTES:
             return None
         if not _works_for_organization_shown(submission):
             return holding.hold_for_organization(submission)
-        now, earlier = timezone.now(), receipts.receipts_of_key(submission)
-        for receipt in earlier:
-            if receipt.fingerprint == submission.fingerprint and receipt.result_url:
-                return _go_to_first_result(submission, receipt)
-        if AGAIN_FIELD not in request.POST and (
-            doubt := earlier[0] if earlier else receipts.twin_of(submission, now=now)
-        ):
-            return holding.hold_as_repeat(submission, doubt)
-        vars(request)["receipt"] = receipts.open_receipt(submission, now=now), len(_waiting_messages(request))
+        now = timezone.now()
+        if answer := _answer_to_repeat(submission, now):
+            return answer
+        vars(request)["running"] = (
+            submission,
+            receipts.open_receipt(submission, now=now),
+            len(_waiting_messages(request)),
+        )
         return None
 
 
@@ -83,10 +90,31 @@ def _works_for_organization_shown(submission: Submission) -> bool:
     return bool(memberships) and memberships[0].organization_id == submission.organization_id
 
 
+def _answer_to_repeat(submission: Submission, now: datetime) -> HttpResponse | None:
+    """Lead a plain repeat to its first result, and hold a doubtful one. None lets the submission act."""
+    earlier = receipts.receipts_of_key(submission)
+    for receipt in earlier:
+        if receipt.fingerprint == submission.fingerprint and receipt.result_url:
+            return _go_to_first_result(submission, receipt)
+    if AGAIN_FIELD in submission.request.POST:
+        return None
+    if earlier:
+        return holding.hold_as_repeat(submission, earlier[0])
+    if not (twin := receipts.twin_of(submission, now=now)):
+        return None
+    if receipts.join_twin(submission, twin):
+        return _go_to_first_result(submission, twin)
+    return holding.hold_as_repeat(submission, twin)
+
+
 def _go_to_first_result(submission: Submission, receipt: FormReceipt) -> HttpResponse:
-    request, advice = submission.request, getattr(submission.view_class, "repeat_advice", "")
+    request = submission.request
+    advice = (
+        getattr(submission.view_class, "repeat_advice", "") or "If you meant it twice, open the form and send it again."
+    )
     said = f"You had already sent this form, on {describe_moment(receipt.created_at)}. It was not done a second time."
-    messages.info(request, f"{said} {advice}".strip())
+    messages.info(request, f"{said} {advice}")
+    going_back.note_sent(submission, receipt.result_url)
     is_htmx = getattr(request, "htmx", False)
     return (HttpResponseClientRedirect if is_htmx else HttpResponseRedirect)(receipt.result_url)
 

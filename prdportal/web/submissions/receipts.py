@@ -24,19 +24,30 @@ def receipts_of_key(submission: Submission) -> list[FormReceipt]:
 def twin_of(submission: Submission, *, now: datetime) -> FormReceipt | None:
     """Find the same values, sent a moment ago under another key.
 
-    After Back, a browser may fetch the form afresh, with a new key, and fill in what was typed before.
+    This catches a return to the form that `going_back` could not recognize.
     """
     request = submission.request
     if request.FILES or not any(any(values) for name, values in submission.values.items() if name != "revision"):
         return None
     recent = _of_sender(submission).filter(created_at__gt=now - TWIN_WINDOW)
     # People pass through a record's forms again and again, so there only the very last submission counts.
-    is_about_a_record = request.resolver_match and "pk" in request.resolver_match.kwargs
-    last = (recent if is_about_a_record else recent.filter(route=submission.route)).first()
+    last = (recent if submission.is_about_a_record else recent.filter(route=submission.route)).first()
     # A form that leads back to itself is meant to be used again, and already shows its result.
     if last and last.fingerprint == submission.fingerprint and last.result_url != request.get_full_path():
         return last
     return None
+
+
+def join_twin(submission: Submission, twin: FormReceipt) -> bool:
+    """Count the submission as a repeat of its twin, unless it may well be meant.
+
+    It may be meant if its sender has done something else since, such as undo the first, or has been told once already.
+    """
+    last, *before = _of_sender(submission)[:2]
+    if last != twin or not twin.result_url or any(each.fingerprint == twin.fingerprint for each in before):
+        return False
+    close_receipt(open_receipt(submission, now=twin.created_at), twin.result_url)
+    return True
 
 
 def open_receipt(submission: Submission, *, now: datetime) -> FormReceipt:
