@@ -18,12 +18,13 @@ from registrations.models import (
     ListedLocation,
     Location,
     Permit,
+    PriorLocation,
     Registration,
     ReleaseRequest,
     Statement,
     Version,
 )
-from registrations.reviews.services import accept_overdue
+from registrations.reviews.services import close_overdue
 from registrations.services.locking import KIND
 
 
@@ -44,7 +45,8 @@ class RegistrationAdmin(SelectedAdmin):
 
     @admin.action(description="Accept their reviews that are past the deadline", permissions=["act"])
     def run_timer(self, request: HttpRequest, registrations: QuerySet[Registration]) -> None:
-        count = accept_overdue(KIND, list(registrations.values_list("pk", flat=True)), now=timezone.now())
+        ids = list(registrations.values_list("pk", flat=True))
+        count = close_overdue(actor_of(request), KIND, ids, now=timezone.now())
         self.message_user(request, f"Accepted {counted(count, 'overdue review')}.")
 
 
@@ -85,6 +87,15 @@ class ListedLocationAdmin(SelectedAdmin):
     selector = staticmethod(selectors.listed_locations)
     list_display = ["account", "customer_name", "version", "lse", "reduction_kw", "denied"]
     list_filter = ["denied", "lse"]
+    list_select_related = ["version", "lse"]
+    search_fields = ["account", "customer_name"]
+
+
+@admin.register(PriorLocation)
+class PriorLocationAdmin(SelectedAdmin):
+    selector = staticmethod(selectors.prior_locations)
+    list_display = ["account", "customer_name", "version", "lse", "reduction_kw"]
+    list_filter = ["lse"]
     list_select_related = ["version", "lse"]
     search_fields = ["account", "customer_name"]
 

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from prdportal.errors import Problem
 from registrations.models import Registration, Version
+
+if TYPE_CHECKING:
+    from registrations.timeline.effects import Effect
 
 FIGURES = ("reduction_kw", "plc_kw", "mesl_kw", "winter_peak_kw", "winter_mesl_kw")
 
@@ -43,6 +46,8 @@ class Filing:
     registration: Registration
     version: Version
     listings: list[Listing]
+    effect: "Effect | None" = None
+    """What an amendment would do, once `effects.effect_of_filing` has worked that out."""
 
     def problem(self, message: str, field: str, listing: Listing | None = None, *, releasable: bool = False) -> Problem:
         """Placed on the listing's row, or else on the filing's first."""

@@ -43,6 +43,9 @@ BEFORE_HISTORY: list[Callable[[Sequence[Filing]], None]] = []
 # Each may adjust the enrolments that these locked registrations have just been given, before anyone else is told.
 AFTER_ENROLLING: list[Callable[[Collection[int], datetime], None]] = []
 
+# Each is given a version that the portal has just made, to keep a later change (`carries`) after an amendment.
+AFTER_CARRYING_FORWARD: list[Callable[[Version], None]] = []
+
 # Each is told that a provider has let these locations go, from that day on.
 AFTER_LETTING_GO: list[Callable[[Registration, Collection[int], date], None]] = []
 

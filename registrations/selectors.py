@@ -14,7 +14,16 @@ from prdportal.accounts.models import AuditEntry
 from prdportal.market.clock import day_end, day_start
 from prdportal.search.words import has_words
 from registrations.lookups import among, any_of, by_index
-from registrations.models import Enrolment, ListedLocation, Permit, Registration, ReleaseRequest, Statement, Version
+from registrations.models import (
+    Enrolment,
+    ListedLocation,
+    Permit,
+    PriorLocation,
+    Registration,
+    ReleaseRequest,
+    Statement,
+    Version,
+)
 from registrations.models.locations import END, START
 from registrations.spans import NO_END, Span
 
@@ -49,10 +58,12 @@ def registrations(actor: Actor) -> QuerySet[Registration]:
 
 
 def with_change_status(actor: Actor) -> QuerySet[Any]:
-    """`change_status` is that of an amendment that is newer than the confirmed version, if there is one."""
-    newer = versions(actor).filter(amends=OuterRef("current")).order_by("-number")
+    """`change_status` is that of an amendment that is newer than the confirmed versions, if there is one."""
+    newer = versions(actor).filter(registration=OuterRef("pk"), amends__isnull=False).order_by("-number")
     status = newer.annotate(unsettled=Case(When(status__in=UNSETTLED, then=F("status")))).values("unsettled")
-    return registrations(actor).annotate(change_status=Subquery(status[:1]))
+    return registrations(actor).annotate(
+        change_status=Case(When(status=Registration.Status.CONFIRMED, then=Subquery(status[:1])))
+    )
 
 
 def with_shown_dates(actor: Actor, found: QuerySet[Any]) -> QuerySet[Any]:
@@ -156,11 +167,17 @@ def versions(actor: Actor) -> QuerySet[Version]:
 
 
 def listed_locations(actor: Actor) -> QuerySet[ListedLocation]:
+    return ListedLocation.objects.filter(_lines_seen_by(actor))
+
+
+def prior_locations(actor: Actor) -> QuerySet[PriorLocation]:
+    return PriorLocation.objects.filter(_lines_seen_by(actor))
+
+
+def _lines_seen_by(actor: Actor) -> Q:
     provider = "version__registration__provider"
-    return ListedLocation.objects.filter(
-        _unless_anothers_draft(actor, "version__status", provider),
-        actor.party_to(provider, "version__registration__edc", "lse"),
-    )
+    parties = actor.party_to(provider, "version__registration__edc", "lse")
+    return _unless_anothers_draft(actor, "version__status", provider) & parties
 
 
 def permits(actor: Actor) -> QuerySet[Permit]:

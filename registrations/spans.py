@@ -39,6 +39,9 @@ class Span(NamedTuple):
         """As PostgreSQL reads a range."""
         return f"[{self.first},)" if self.last == NO_END else f"[{self.first},{self.last}]"
 
+    def covers(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
     def shared_with(self, other: "Span") -> "Span":
         return Span(max(self.first, other.first), min(self.last, other.last))
 
@@ -51,3 +54,14 @@ class Span(NamedTuple):
                 return pieces
             first = max(first, taken.last + DAY)
         return pieces if self.last < first else [*pieces, Span(first, self.last)]
+
+
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """Return the same days as the fewest spans, in order."""
+    found: list[Span] = []
+    for span in sorted(span for span in spans if not span.is_empty):
+        if found and (span.first - found[-1].last).days <= 1:
+            found[-1] = Span(found[-1].first, max(found[-1].last, span.last))
+        else:
+            found.append(span)
+    return found

@@ -110,6 +110,17 @@ def listing_changes(old: Sequence[Listing], new: Sequence[Listing]) -> list[List
     return [pair for pair in pairs if pair.old != pair.new]
 
 
+def says_the_same(earlier: Version, filing: Filing, tomorrow: date) -> bool:
+    """Whether the filing repeats that version, in all but its name and an effective date that has passed."""
+    version, compared = filing.version, [name for name in TERMS if name not in ("name", "effective_date")]
+    return (
+        max(earlier.effective_date, tomorrow) == max(version.effective_date, tomorrow)
+        and not differing(earlier, version, compared)
+        and not listing_changes(listings_of(earlier, with_denied=True), filing.listings)
+        and set(earlier.permits.values_list("pk")) == set(version.permits.values_list("pk") if version.pk else ())
+    )
+
+
 def with_terms_of(source: Version) -> Version:
     fields = [field for field in Version._meta.fields if field.name in TERMS]
     version = Version(**{field.attname: getattr(source, field.attname) for field in fields})

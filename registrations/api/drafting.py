@@ -1,6 +1,6 @@
 """The whole registration form as one body. Each part is checked by its own step's form."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -33,7 +33,7 @@ class Location(inputs.Input):
 
 
 def _locations() -> Any:
-    help_text = f"Up to {MOST_LOCATIONS:,}. An account that is listed already is replaced."
+    help_text = f"Up to {MOST_LOCATIONS:,}. An account that is listed already is replaced, but keeps its last day."
     return serializers.ListField(child=Location(), required=False, max_length=MOST_LOCATIONS, help_text=help_text)
 
 
@@ -42,7 +42,7 @@ class NewRegistration(inputs.from_form("NewTerms", _term_fields, optional=True))
         fields = super().get_fields() | {"locations": _locations()}
         for name in ("program", "edc", "effective_date"):
             fields[name].required = True
-        del fields["revision"]
+        del fields["revision"], fields["moves_start"]
         return fields
 
 
@@ -83,10 +83,19 @@ def change(
             form = form_class(inputs.as_posted(given), draft=draft_of(actor, registration))
             refuse_any(Problem("It does not apply here.", name) for name in given if name not in form.fields)
             inputs.require_valid(form)
+            refuse_any(_changes_to_fixed(form, given))
             drafts.save_terms(actor, registration, {k: v for k, v in form.values().items() if k != "file"}, now=now)
     if locations or remove_accounts:
         listings = [Listing(lse_id=each.pop("lse"), row=row, **each) for row, each in enumerate(locations, 1)]
         drafts.save_locations(actor, registration, listings, remove=remove_accounts, now=now)
+
+
+def _changes_to_fixed(form: Any, given: Mapping[str, Any]) -> Iterator[Problem]:
+    """A form passes over a disabled field in silence, and a program would take that for success."""
+    for name, value in given.items():
+        field = form.fields[name]
+        if field.disabled and value is not None and str(field.prepare_value(form.cleaned_data[name])) != str(value):
+            yield Problem("This is fixed once submitted. Copy the registration to change it.", name)
 
 
 def draft_of(actor: Actor, registration: Registration) -> Version:

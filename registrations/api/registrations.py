@@ -25,6 +25,9 @@ from registrations.reviews.selectors import reviews_of
 from registrations.reviews.services import accept_overdue
 from registrations.services import checks, drafts, submission
 from registrations.services.locking import KIND
+from registrations.timeline.descriptions import ShownChange
+from registrations.timeline.stretches import Stretch, stretches_of
+from registrations.unknown_pnodes import pnode_warnings
 from registrations.views import actions, records, steps, summaries
 
 
@@ -52,6 +55,11 @@ class Registrations(Resource, path="registrations"):
         """The audit trail"""
         return selectors.history(self.actor, self.record, selectors.days_seen(self.actor, self.record))
 
+    @Read(figures("Timeline", stretches=tuple[Stretch, ...]))
+    def timeline(self) -> dict[str, Any]:
+        """Its confirmed days, in runs that are alike. A run with no locations is a gap."""
+        return {"stretches": stretches_of(self.actor, self.record)}
+
     @Rows(serializer=VersionSerializer)
     def versions(self) -> Any:
         """Each version of its form"""
@@ -78,11 +86,12 @@ class Registrations(Resource, path="registrations"):
         content = file.read(drafts.LARGEST_PERMIT_MB * 2**20 + 1)
         drafts.attach_permit(self.actor, self.record, file_name=file.name, content=content, now=self.now)
 
-    @Read(figures("DraftCheck", problems=tuple[Problem, ...]))
+    @Read(figures("DraftCheck", problems=tuple[Problem, ...], warnings=tuple[str, ...]))
     def check(self) -> dict[str, Any]:
         """What would stop the draft from being submitted"""
         filing = terms.filing_of(drafting.draft_of(self.actor, self.record))
-        return {"problems": checks.problems(self.actor, [filing], self.now)}
+        warnings = pnode_warnings([filing.version.suggested_pnode_id])
+        return {"problems": checks.problems(self.actor, [filing], self.now), "warnings": warnings}
 
     @Write(inputs.from_form("Revision", lambda: ActionForm.base_fields), also=[steps.CheckStep])
     def submit(self, revision: int | None = None) -> None:
@@ -95,7 +104,7 @@ class Registrations(Resource, path="registrations"):
         return drafts.copy(self.actor, self.record, with_locations=bool(with_locations), now=self.now)
 
 
-Changes = tuple[terms.TermChange, ...]
+Changes = tuple[ShownChange, ...]
 
 
 class Versions(Resource, path="registration-versions"):
@@ -122,10 +131,10 @@ class Versions(Resource, path="registration-versions"):
 
     @Read(figures("Amendment", term_changes=Changes, location_changes=Changes, location_change_count=int))
     def changes(self) -> dict[str, Any]:
-        """What an amendment changes"""
-        if not (found := summaries.changes(self.actor, self.record, self.now)):
+        """What an amendment changes, and on which days"""
+        if "comparison" not in (found := summaries.changes(self.actor, self.record, self.now)):
             raise Http404
-        return {"location_changes": [], "location_change_count": 0} | found
+        return found
 
 
 class Locations(Resource, path="locations"):

@@ -38,7 +38,9 @@ ListedOut = record(ListedLocation, f"id account customer_name lse {' '.join(FIGU
 PermitOut = record(Permit, "id registration file_name content_type size_bytes attached_at")
 StatementOut = record(Statement, "id reviewer in_alm under_other_contract", "ReviewerStatement")
 _AllTerms = record(
-    Version, f"id registration number status amends submitted_at confirmed_at in_force_date {' '.join(terms.TERMS)}"
+    Version,
+    "id registration number status amends carries moves_start submitted_at confirmed_at in_force_date suggested_pnode "
+    + " ".join(terms.TERMS),
 )
 
 

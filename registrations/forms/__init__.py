@@ -1,6 +1,6 @@
 """Forms only collect. What is required, and what is allowed, is for the services to say."""
 
-from registrations.forms.actions import CopyForm, ExtendForm, ReleaseForm, TerminateForm
+from registrations.forms.actions import CopyForm, ExtendForm, ReleaseForm, ReviseForm, TerminateForm
 from registrations.forms.answers import AnswerForm, EdcAnswerForm, LocationCorrections, LseAnswerForm
 from registrations.forms.steps import (
     BasicsForm,
@@ -25,5 +25,6 @@ __all__ = [
     "OperationForm",
     "PermitsForm",
     "ReleaseForm",
+    "ReviseForm",
     "TerminateForm",
 ]

@@ -7,6 +7,17 @@ from registrations.forms.fields import field_like
 from registrations.models import ListedLocation
 
 
+class ReviseForm(ActionForm):
+    afresh = forms.TypedChoiceField(
+        label="After the denied change, start from",
+        choices=[(True, "What is confirmed"), (False, "The denied change, to correct it")],
+        coerce=lambda text: text == "True",
+        empty_value=None,
+        required=False,
+        widget=forms.RadioSelect,
+    )
+
+
 class ExtendForm(ActionForm):
     terminate_date = forms.DateField(
         label="New terminate date", required=False, widget=DateInput, help_text="Leave it blank for no end."

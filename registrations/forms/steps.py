@@ -2,6 +2,7 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from django import forms
+from django.utils import timezone
 
 from prdportal.accounts.models import Role
 from prdportal.accounts.selectors import members
@@ -11,6 +12,7 @@ from prdportal.web.forms import ActionForm, DateInput, plain
 from registrations import hooks, terms
 from registrations.forms.fields import field_like, mark_needed, pnode_field, term, yes_no
 from registrations.models import ListedLocation, Program, Registration, Version
+from registrations.services.drafts import may_move_start
 
 GENERATING = "method=GENERATION|BOTH"
 
@@ -65,6 +67,7 @@ class BasicsForm(StepForm):
     effective_date = forms.DateField(
         widget=DateInput, help_text="It is in force from this day, or from the day after confirmation if that is later."
     )
+    moves_start = forms.BooleanField(label="Move its start to this day too", required=False)
     terminate_date = term("terminate_date", "Its last day. Leave it blank for no end.", widget=DateInput)
     name = term("name", "Optional. Without one, it is named after its customer.")
 
@@ -75,21 +78,31 @@ class BasicsForm(StepForm):
         if not fields["sub_zone"].queryset.exists():
             del fields["sub_zone"]
         if self.draft:
-            registration = self.draft.registration
-            programs.append(Program(registration.program))
-            for name in ("program", "edc", "zone"):
-                self.initial[name] = registration.serializable_value(name)
-                if registration.status != Registration.Status.DRAFT:
-                    fields[name].disabled, fields[name].help_text = (
-                        True,
-                        "Fixed once submitted. Make a copy to change it.",
-                    )
-            if self.draft.amends_id:
-                fields["effective_date"].label = "Changes take effect from"
-                fields[
-                    "effective_date"
-                ].help_text = "Or from the day after they are confirmed, if that is later. Past days never change."
+            programs.append(Program(self.draft.registration.program))
+            self._show_identity(self.draft.registration)
+        if self.draft and self.draft.amends_id:
+            self._show_as_amendment(self.draft)
+        else:
+            del fields["moves_start"]
         fields["program"].choices = [(program.value, program.label) for program in dict.fromkeys(programs)]
+
+    def _show_identity(self, registration: Registration) -> None:
+        self.initial.update(program=registration.program, edc=registration.edc, zone=registration.zone_id)
+        for name in ("program", "edc", "zone") if registration.status != Registration.Status.DRAFT else ():
+            self.fields[name].disabled = True
+            self.fields[name].help_text = "Fixed once submitted. Make a copy to change it."
+
+    def _show_as_amendment(self, draft: Version) -> None:
+        self.fields["effective_date"].label = "Changes take effect from"
+        self.fields["effective_date"].help_text = (
+            "Or from the day after they are confirmed, if that is later. The other steps show what will be in force"
+            " on this day. Only what you change in them changes."
+        )
+        if may_move_start(draft, timezone.now()):
+            self.initial["moves_start"] = draft.moves_start
+            self.fields["moves_start"].help_text = f"It starts on {draft.registration.first_date} as things stand."
+        else:
+            del self.fields["moves_start"]
 
     def clean_zone(self) -> Zone | None:
         if self.cleaned_data["zone"] or "edc" not in self.cleaned_data:
@@ -208,5 +221,5 @@ class LocationFileForm(forms.Form):
         label="Spreadsheet of locations",
         help_text="CSV or Excel, with the columns account, customer_name, lse and reduction_kw, and maybe plc_kw."
         " For PRD: plc_kw and mesl_kw in place of reduction_kw, and maybe winter_peak_kw and winter_mesl_kw."
-        " An account that is listed already is replaced.",
+        " An account that is listed already takes the figures that the file gives.",
     )

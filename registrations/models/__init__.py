@@ -1,6 +1,6 @@
 """A registration is a name for a series of versions. Enrolments say where each location is on each day."""
 
-from registrations.models.locations import Enrolment, ListedLocation, Location
+from registrations.models.locations import Enrolment, ListedLocation, Location, PriorLocation
 from registrations.models.registrations import Permit, Program, Registration, Statement, Version
 from registrations.models.releases import ReleaseRequest
 
@@ -9,6 +9,7 @@ __all__ = [
     "ListedLocation",
     "Location",
     "Permit",
+    "PriorLocation",
     "Program",
     "Registration",
     "ReleaseRequest",

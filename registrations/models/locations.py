@@ -76,6 +76,18 @@ class ListedLocation(LocationFigures):
         return f"{self.customer_name} ({self.account})"
 
 
+class PriorLocation(LocationFigures):
+    """A line of an amendment's form as it was filled in. The amendment lists whatever differs from these."""
+
+    version = models.ForeignKey(Version, models.CASCADE, related_name="prior")
+    account = models.CharField("EDC account number", max_length=50)
+    lse = models.ForeignKey(Organization, models.PROTECT, related_name="+", verbose_name="LSE", db_index=False)
+    last_date = models.DateField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"{self.customer_name} ({self.account})"
+
+
 def _footprint() -> Func:
     """An enrolment as a box: its location and program across, its days up. Enrolments clash where boxes touch.
 

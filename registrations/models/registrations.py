@@ -82,7 +82,28 @@ class Version(models.Model):
     registration = models.ForeignKey(Registration, models.CASCADE, related_name="versions")
     number = models.PositiveIntegerField()
     status = models.CharField(max_length=10, choices=Status, default=Status.DRAFT)
-    amends = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
+    amends = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="The confirmed version that an amendment's form was filled in from.",
+    )
+    filled_date = models.DateField(
+        null=True, blank=True, help_text="An amendment's form was filled in with what is in force on this day."
+    )
+    moves_start = models.BooleanField(
+        default=False, db_default=False, help_text="The amendment makes its effective date the first day in force."
+    )
+    carries = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="Set where the portal made this version, to keep that later change after an earlier amendment.",
+    )
     rounds = ArrayField(models.BigIntegerField(), default=list, blank=True, help_text="Its review rounds, in order.")
     submitted_at = models.DateTimeField(null=True, blank=True)
     confirmed_at = models.DateTimeField(null=True, blank=True)

@@ -1,11 +1,11 @@
 """Extending and terminating a confirmed registration, and ending some of its locations."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date, datetime
 
 from django.db import transaction
-from django.db.models import Count
+from django.db.models import Count, Q
 from django.urls import reverse
 
 from prdportal.accounts import audit, notices
@@ -15,10 +15,11 @@ from prdportal.market.clock import DAY, operating_day
 from prdportal.wording import counted
 from registrations import hooks
 from registrations.lookups import among
-from registrations.models import ListedLocation, Location, Registration, Version
+from registrations.models import ListedLocation, Location, PriorLocation, Registration, Version
 from registrations.services import drafts, enrolments, submission
 from registrations.services.checks import DATE_RANGE
 from registrations.services.locking import UNDER_REVIEW, latest_version, lock_for_provider, save_revised
+from registrations.timeline.effects import effect_of
 
 Status = Registration.Status
 
@@ -36,6 +37,8 @@ def extend(
         raise Refusal("This registration has no end, so there is nothing to extend.")
     if terminate_date and terminate_date <= end:
         raise Refusal(f"Give a date after {end}, or none for no end.", "terminate_date")
+    if terminate_date and terminate_date <= operating_day(now):
+        raise Refusal(f"Past days never change. Give a date after {operating_day(now)}.", "terminate_date")
     drafts.revise(actor, registration, now=now, afresh=True)
     drafts.save_terms(actor, registration, {"terminate_date": terminate_date}, now=now)
     submission.submit(actor, registration, now=now)
@@ -84,46 +87,57 @@ def end_locations(
     actor: Actor, registration: Registration, leaving: Mapping[date, Collection[int]], *, now: datetime
 ) -> None:
     """`leaving` holds location IDs by their first day out. The caller has locked the registration."""
-    losses = Counter[int]()
-    for day, location_ids in leaving.items():
-        theirs = registration.enrolments.filter(among("location", location_ids), dates__overlap=(day, None))
-        losses.update(dict(theirs.values_list("lse").annotate(Count("location", distinct=True))))
-        take_out(actor, registration, location_ids, day, now)
-    count = counted(sum(map(len, leaving.values())), "location")
-    when = f"after {min(leaving) - DAY}" if len(leaving) == 1 else f"from {min(leaving) - DAY} to {max(leaving) - DAY}"
-    audit.record(
-        actor, registration, f"Ended {count} {when}", now, audience=(registration.provider_id, registration.edc_id)
-    )
-    notices.send_all(
-        notices.notice(
-            pk,
-            f"No longer in registration {registration.pk}: {counted(lost, 'customer')} of yours.",
-            reverse("registrations:locations"),
-            now,
-        )
-        for pk, lost in losses.items()
-        if pk != registration.provider_id
-    )
-    after_taking_out(registration, now)
+    end_many_locations(actor, {registration: leaving}, now=now)
+
+
+def end_many_locations(
+    actor: Actor, leavers: Mapping[Registration, Mapping[date, Collection[int]]], *, now: datetime
+) -> None:
+    """As `end_locations`, for many locked registrations, with one notice for each EDC and LSE."""
+    losses = defaultdict[int, Counter[int]](Counter)
+    for registration, leaving in leavers.items():
+        for day, location_ids in leaving.items():
+            theirs = registration.enrolments.filter(among("location", location_ids), dates__overlap=(day, None))
+            lost = dict(theirs.values_list("lse").annotate(Count("location", distinct=True)))
+            for pk, count in (lost | {registration.edc_id: sum(lost.values())}).items():
+                if count and pk != registration.provider_id:
+                    losses[pk][registration.pk] += count
+            take_out(actor, registration, location_ids, day, now)
+        ended = counted(sum(map(len, leaving.values())), "location")
+        first, last = min(leaving) - DAY, max(leaving) - DAY
+        action = f"Ended {ended} after {first}" if first == last else f"Ended {ended} from {first} to {last}"
+        audit.record(actor, registration, action, now, audience=(registration.provider_id, registration.edc_id))
+        after_taking_out(registration, now)
+    url = reverse("registrations:locations")
+    notices.send_all(notices.notice(pk, _no_longer_in(lost), url, now) for pk, lost in losses.items())
+
+
+def _no_longer_in(lost: Counter[int]) -> str:
+    where = f"registration {min(lost)}" if len(lost) == 1 else f"{len(lost):,} registrations"
+    return f"No longer in {where}: {counted(lost.total(), 'customer')} of yours."
 
 
 def take_out(actor: Actor, registration: Registration, location_ids: Collection[int], day: date, now: datetime) -> None:
     """From `day` on, from its enrolments and from any change in progress. Finish with `after_taking_out`."""
     enrolments.end_before(registration.enrolments.filter(among("location", location_ids)), day)
-    accounts = Location.objects.filter(among("pk", location_ids)).values("account")
-    unconfirmed = registration.versions.exclude(status=Version.Status.CONFIRMED)
-    listed = ListedLocation.objects.filter(version__in=list(unconfirmed), account__in=accounts)
-    listed.exclude(last_date__lt=day).update(last_date=day - DAY)
+    theirs = Q(account__in=Location.objects.filter(among("pk", location_ids)).values("account"))
+    unconfirmed = list(registration.versions.exclude(status=Version.Status.CONFIRMED))
+    drafted = [version for version in unconfirmed if version.status == Version.Status.DRAFT]
+    for model, versions in ((ListedLocation, unconfirmed), (PriorLocation, drafted)):
+        model.objects.filter(theirs, version__in=versions).exclude(last_date__lt=day).update(last_date=day - DAY)
     save_revised(registration)
     latest = latest_version(registration)
-    earliest = max(latest.effective_date, operating_day(now) + DAY)
-    if (
-        latest.status in UNDER_REVIEW
-        and not latest.listed.filter(denied=False).exclude(last_date__lt=earliest).exists()
-    ):
+    if latest.status in UNDER_REVIEW and _asks_for_nothing(latest, operating_day(now) + DAY):
         submission.take_back(actor, latest, now)
     for react in hooks.AFTER_LETTING_GO:
         react(registration, location_ids, day)
+
+
+def _asks_for_nothing(version: Version, tomorrow: date) -> bool:
+    if version.amends_id:
+        return effect_of(version, tomorrow).changes_no_day
+    lines = version.listed.all() if version.status == Version.Status.DISPUTED else version.listed.filter(denied=False)
+    return not lines.exclude(last_date__lt=max(version.effective_date, tomorrow)).exists()
 
 
 def after_taking_out(registration: Registration, now: datetime) -> None:

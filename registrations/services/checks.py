@@ -11,13 +11,18 @@ from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Organization, Role
 from prdportal.accounts.selectors import members
 from prdportal.errors import Problem
+from prdportal.imports import cells
 from prdportal.market.clock import DAY, operating_day
 from prdportal.market.models import Pnode, Zone
 from registrations import hooks, terms
 from registrations.filings import FIGURES, Filing, Listing
-from registrations.models import ListedLocation, Program, Version
+from registrations.lookups import among
+from registrations.models import ListedLocation, Program, ReleaseRequest, Version
 from registrations.services import exclusivity
 from registrations.services.history import impossibilities
+from registrations.spans import NO_END
+from registrations.timeline.effects import Effect, effect_of_filing
+from registrations.timeline.reading import PERMITS, set_terms
 
 Finding = tuple[str, str]
 """A field, and what is wrong with it."""
@@ -43,10 +48,34 @@ def problems(actor: Actor, filings: Sequence[Filing], now: datetime) -> list[Pro
             *_generator(filing.version),
         ]
         found += [filing.problem(message, field) for field, message in findings]
-        found += [*impossibilities(filing), *_locations(filing, market, tomorrow)]
+        found += [*_days(filing, tomorrow), *_locations(filing, market)]
     found += exclusivity.clashes(actor, exclusivity.claims_of(filings, tomorrow))
+    found += [*_upheld_already(filings, tomorrow), *_released_already(filings, tomorrow)]
     added = (*hooks.EXCLUSIVITY_CHECKS, *hooks.SUBMISSION_CHECKS)
     return found + [problem for check in added for problem in check(filings, now)]
+
+
+def _upheld_already(filings: Sequence[Filing], tomorrow: date) -> Iterator[Problem]:
+    """PJM's decision is final, so the very same form cannot be sent round again."""
+    again = {filing.registration.pk: filing for filing in filings if filing.registration.pk}
+    for upheld in Version.objects.filter(among("registration", again), denial_upheld=True) if again else ():
+        filing = again[upheld.registration_id]
+        if upheld.number != filing.version.number and terms.says_the_same(upheld, filing, tomorrow):
+            message = f"PJM upheld the denial of version {upheld.number}, and this is the same."
+            yield filing.problem(f"{message} Put right what it was denied for.", "effective_date")
+
+
+def _released_already(filings: Sequence[Filing], tomorrow: date) -> Iterator[Problem]:
+    """A correction may not ask again for days that its registration gave up while it was pending."""
+    again = {one.registration.pk: one for one in filings if one.registration.pk and not one.version.amends_id}
+    granted = ReleaseRequest.objects.filter(among("held_by", again), status=ReleaseRequest.Status.GRANTED)
+    released = {
+        (pk, account): day for pk, account, day in granted.values_list("held_by", "location__account", "free_date")
+    }
+    for filing, listing, span in exclusivity.claims_of(again.values(), tomorrow) if released else ():
+        if (day := released.get((filing.registration.pk, listing.account))) and day <= span.last:
+            message = f"Account {listing.account} was released to another provider from {day}."
+            yield filing.problem(f"{message} End it before that day, or remove it.", "account", listing)
 
 
 class Market:
@@ -96,6 +125,12 @@ def malformed_terms(version: Version) -> Iterator[Finding]:
 def malformed_listing(listing: Listing) -> Iterator[Finding]:
     if not listing.account.strip():
         yield "account", "Give the EDC account number."
+    elif not listing.account.isalnum():
+        try:
+            cells.Account().parse(listing.account, cells.Style())
+        except ValueError as error:
+            yield "account", str(error)
+            return
     for name, fits in _PLAINLY_FITS.items():
         if (value := getattr(listing, name)) is not None and not fits(value):
             yield from _malformed(ListedLocation, name, value)
@@ -146,7 +181,7 @@ def _answers(filing: Filing, tomorrow: date) -> Iterator[Finding]:
         yield "attested", "Attest that the load responds to real-time prices automatically, with supervisory control."
     if version.weather_sensitive:
         yield from _unanswered(version, ["weather_station"], " for weather-sensitive load")
-    if version.terminate_date and version.effective_date <= version.terminate_date < tomorrow:
+    if not version.amends_id and version.effective_date <= (version.terminate_date or NO_END) < tomorrow:
         yield "terminate_date", f"It would end before it could come into force. Give {tomorrow} or later, or no date."
     yield from loss_factor_findings(version.loss_factor)
 
@@ -163,18 +198,60 @@ def _alm(version: Version) -> Iterator[Finding]:
         yield "alm_kw", "ALM kW applies only to a customer in ALM. Clear it, or say that the customer is in ALM."
 
 
-def _generator(version: Version) -> Iterator[Finding]:
+def _generator(version: Version, *, has_permits: bool = False) -> Iterator[Finding]:
     if version.has_generator:
         yield from _unanswered(version, GENERATOR_FIELDS, " for on-site generation")
-        if not version.no_permit_reason.strip() and not (version.pk and version.permits.exists()):
+        if not version.no_permit_reason.strip() and not (has_permits or (version.pk and version.permits.exists())):
             yield "no_permit_reason", "Attach the generator's environmental permits, or say why it has none."
     elif version.generator_kw:
         yield "method", "A generator's kW is given, so the method must be on-site generation or both."
 
 
-def _locations(filing: Filing, market: Market, tomorrow: date) -> Iterator[Problem]:
-    if not any(not listing.last_date or listing.last_date >= tomorrow for listing in filing.listings):
+def _days(filing: Filing, tomorrow: date) -> Iterator[Problem]:
+    if filing.version.amends_id:
+        yield from _amendment(filing, effect_of_filing(filing, tomorrow))
+        return
+    yield from impossibilities(filing)
+    first = max(filing.version.effective_date, tomorrow)
+    if not filing.listings:
         yield filing.problem("Add at least one location.", "account")
+    elif all(listing.last_date and listing.last_date < first for listing in filing.listings):
+        yield filing.problem(f"Every location listed leaves before {first}. Add at least one location.", "account")
+
+
+def _amendment(filing: Filing, effect: Effect) -> Iterator[Problem]:
+    amendment, first = effect.amendment, effect.first_date
+    if amendment.last_date < first:
+        message = f"It ends on {amendment.last_date}, before the changes would take effect on {first}."
+        yield filing.problem(f"{message} Move one of the two dates.", "terminate_date")
+        return
+    released = effect.limits.released
+    taken_back = [
+        one for one in filing.listings if one.account in amendment.added and released.get(one.account, NO_END) <= first
+    ]
+    for listing in taken_back:
+        message = f"Account {listing.account} was released to another provider from {released[listing.account]}."
+        yield filing.problem(
+            f"{message} Remove it. If the customer comes back, register it afresh.", "account", listing
+        )
+    if effect.changes_no_day and amendment.last_date > effect.before.span.last:
+        message = f"No location stays until {effect.before.span.last}, so a later end adds no day."
+        yield filing.problem(f"{message} Add a location by amending it, or register afresh.", "account")
+    elif effect.changes_no_day and not taken_back:
+        yield filing.problem(
+            "Nothing has changed on any day. Change something, or discard this draft.", "effective_date"
+        )
+    elif not effect.changes_no_day and effect.leaves_no_location:
+        yield filing.problem(f"No location would be left from {first}. Add one, or terminate it instead.", "account")
+    # A later change was checked against the terms that this one replaces.
+    for period in effect.later_periods:
+        later = set_terms(Version(), period.terms)
+        for field, message in (*_alm(later), *_generator(later, has_permits=bool(period.terms[PERMITS]))):
+            since = f"From {period.span.first}, with the change that is confirmed for that day"
+            yield filing.problem(f"{since}: {message} Amend it from that day first.", field)
+
+
+def _locations(filing: Filing, market: Market) -> Iterator[Problem]:
     is_prd = filing.registration.program == Program.PRD
     for listing in filing.listings:
         findings = list(malformed_listing(listing))

@@ -1,7 +1,7 @@
 """Drafts, which may be incomplete, hold no days, and are seen by their provider alone."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -13,17 +13,20 @@ from prdportal.errors import Problem, Refusal, refuse_any
 from prdportal.market.clock import DAY, operating_day
 from prdportal.wording import counted
 from registrations import terms
-from registrations.filings import Filing, Listing
+from registrations.filings import FIGURES, LISTED_COLUMNS, Filing, Listing
+from registrations.lookups import among
 from registrations.models import Permit, Registration, Version
-from registrations.services import checks
+from registrations.models.locations import END
+from registrations.services import amendments, checks
 from registrations.services.filing import add_unknown_pnodes, customers, store_listings, store_new
 from registrations.services.history import repeated_accounts
 from registrations.services.locking import IN_PROGRESS, draft_of, latest_version, lock_for_provider, save_revised
 from registrations.services.submission import require_provider
+from registrations.timeline.reading import released_dates
 
 IDENTITY = ("program", "edc", "zone")
 """Fixed once submitted, because they decide who may see the registration."""
-EDITABLE = (*(name for name in terms.TERMS if name != "pnode"), "suggested_pnode_id")
+EDITABLE = (*(name for name in terms.TERMS if name != "pnode"), "suggested_pnode_id", "moves_start")
 LARGEST_PERMIT_MB = 10
 MOST_PERMITS = 20
 PERMIT_TYPES = {
@@ -63,11 +66,20 @@ def save_terms(
         setattr(record, name, value)
         changed.append(name)
     refuse_any(_malformed_terms(draft))
+    if "moves_start" in changed and draft.moves_start and not may_move_start(draft, now):
+        raise Refusal("Only a confirmed start that has not come can be moved.", "moves_start")
     if changed:
         add_unknown_pnodes([draft.suggested_pnode_id])
         draft.save()
         registration.save(update_fields=IDENTITY)
+        if draft.amends_id and "effective_date" in changed:
+            amendments.refill(draft, now)
         _edited(actor, draft, "Saved the draft", now)
+
+
+def may_move_start(draft: Version, now: datetime) -> bool:
+    first_date = draft.registration.first_date
+    return bool(draft.amends_id and first_date and first_date > operating_day(now))
 
 
 @transaction.atomic
@@ -78,17 +90,44 @@ def save_locations(
     *,
     now: datetime,
     remove: Collection[str] = (),
+    clear_blanks: bool = False,
 ) -> None:
-    """Take out the accounts in `remove`, then add `listings`. One that is listed already is replaced."""
+    """Take out the accounts in `remove`, then add `listings`.
+
+    One that is listed already is replaced, but keeps the day on which it leaves. Once the registration has been
+    submitted it also keeps each figure that is left blank, since the EDC may have given it, unless `clear_blanks`.
+    """
     draft = draft_of(lock_for_provider(actor, registration, now, None))
-    filing = Filing(draft.registration, draft, list(listings))
-    refuse_any(_malformed_listings(filing))
-    draft.listed.filter(account__in=[*remove, *(listing.account for listing in listings)]).delete()
-    store_listings([filing])
+    refuse_any(_malformed_listings(Filing(draft.registration, draft, list(listings))))
+    merged = _with_what_stands(draft, listings, clear_blanks)
+    draft.listed.filter(among("account", {*remove, *(listing.account for listing in listings)})).delete()
+    store_listings([Filing(draft.registration, draft, merged)])
     action = (
         f"Saved {counted(len(listings), 'location')}" if listings else f"Removed {counted(len(remove), 'location')}"
     )
     _edited(actor, draft, f"{action} (draft)", now)
+
+
+def _with_what_stands(draft: Version, listings: Sequence[Listing], clear_blanks: bool) -> list[Listing]:
+    if draft.registration.status == Registration.Status.DRAFT:
+        return list(listings)
+    named = among("account", [listing.account for listing in listings])
+    known = {
+        row[0]: Listing(*row)
+        for lines in (draft.prior, draft.listed)
+        for row in lines.filter(named).values_list(*LISTED_COLUMNS)
+    }
+    released, merged = released_dates(draft.registration), []
+    for listing in listings:
+        if was := known.get(listing.account):
+            blanks = [
+                name for name in ("last_date", *([] if clear_blanks else FIGURES)) if getattr(listing, name) is None
+            ]
+            listing = listing._replace(**{name: getattr(was, name) for name in blanks})
+        if (free_date := released.get(listing.account)) and not (was and draft.amends_id):
+            listing = listing._replace(last_date=min(listing.last_date or date.max, free_date - DAY))
+        merged.append(listing)
+    return merged
 
 
 @transaction.atomic
@@ -144,28 +183,36 @@ def drop_draft(actor: Actor, draft: Version, now: datetime) -> None:
 
 @transaction.atomic
 def revise(
-    actor: Actor, registration: Registration, *, now: datetime, revision: int | None = None, afresh: bool = False
+    actor: Actor, registration: Registration, *, now: datetime, revision: int | None = None, afresh: bool | None = None
 ) -> Version:
-    """Start the next version: a correction of a denied or withdrawn one, or an amendment of the confirmed one.
+    """Start the next version: a correction of a denied or withdrawn one, or an amendment of a confirmed one.
 
-    A denied amendment is taken up where it was left, unless `afresh`.
+    After a denied amendment, `afresh` says whether to leave its changes behind. Unless told, the draft takes them up
+    again, but for a denied terminate date.
     """
     registration = lock_for_provider(actor, registration, now, revision)
-    latest, current = latest_version(registration), registration.current
+    latest = latest_version(registration)
     if latest.status in IN_PROGRESS:
         state = "a draft. Finish or discard" if latest.status == Version.Status.DRAFT else "under review. Withdraw"
         raise Refusal(f"Version {latest.number} is still {state} it first.")
     if registration.status == Registration.Status.TERMINATED:
         raise Refusal("A terminated registration cannot be changed. Copy it to register the customers again.")
-    assert current
-    source = latest if latest.status == Version.Status.DENIED and not afresh else current
+    if registration.status != Registration.Status.CONFIRMED:
+        draft = _correction_of(latest)
+    elif latest.status == Version.Status.DENIED and not afresh:
+        draft = amendments.resume(latest, now, with_end=afresh is False)
+    else:
+        draft = amendments.start(registration, now)
+    _edited(actor, draft, f"Started a draft of version {draft.number}", now)
+    return draft
+
+
+def _correction_of(source: Version) -> Version:
     draft = terms.with_terms_of(source)
-    draft.registration, draft.number = registration, latest.number + 1
-    draft.amends = current if current.status == Version.Status.CONFIRMED else None
+    draft.registration, draft.number = source.registration, source.number + 1
     draft.save()
     draft.permits.set(source.permits.values_list("pk", flat=True))
-    store_listings([Filing(registration, draft, _listings_to_reuse(source, now))])
-    _edited(actor, draft, f"Started a draft of version {draft.number}", now)
+    store_listings([Filing(draft.registration, draft, terms.listings_of(source, with_denied=True))])
     return draft
 
 
@@ -173,7 +220,9 @@ def revise(
 def copy(actor: Actor, registration: Registration, *, now: datetime, with_locations: bool = True) -> Registration:
     """A new draft with the same answers. With the same locations, it starts when the original ends."""
     original = lock_for_provider(actor, registration, now, None)
-    source, tomorrow = original.current, operating_day(now) + DAY
+    # Not `current`, which may be a change that the registration ended too soon for.
+    last = original.enrolments.filter(confirmed=True).order_by(END.desc()).first()
+    source, tomorrow = last.version if last else original.current, operating_day(now) + DAY
     assert source
     draft = terms.with_terms_of(source)
     draft.name = ""
@@ -181,7 +230,7 @@ def copy(actor: Actor, registration: Registration, *, now: datetime, with_locati
     draft.effective_date = max(follows, tomorrow)
     if draft.terminate_date and draft.terminate_date < draft.effective_date:
         draft.terminate_date = None
-    listings = _listings_to_reuse(source, now, original) if with_locations else []
+    listings = _listings_to_copy(source, original, now) if with_locations else []
     identity = {name: getattr(original, name) for name in (*IDENTITY, "provider")}
     filing = Filing(Registration(**identity), draft, [listing._replace(last_date=None) for listing in listings])
     new = start_draft(actor, filing, now=now)
@@ -191,13 +240,11 @@ def copy(actor: Actor, registration: Registration, *, now: datetime, with_locati
     return new
 
 
-def _listings_to_reuse(source: Version, now: datetime, copied: Registration | None = None) -> list[Listing]:
-    """Enrolments know of releases since confirmation. A copy takes those of the last day, if that has passed."""
+def _listings_to_copy(source: Version, original: Registration, now: datetime) -> list[Listing]:
+    """Those that the original still has after today, or had on its last day if that has passed."""
     if source.status != Version.Status.CONFIRMED or not source.enrolments.exists():
         return terms.listings_of(source, with_denied=source.status != Version.Status.CONFIRMED)
-    day = operating_day(now)
-    if copied and copied.last_date:
-        day = min(day, copied.last_date - DAY)
+    day = min(operating_day(now), original.last_date - DAY) if original.last_date else operating_day(now)
     return terms.standing_listings([source], day)[source.pk]
 
 

@@ -46,9 +46,9 @@ def hold(filings: Sequence[Filing], first_date: date) -> None:
     claims = claims_of(filings, first_date)
     locations = ensure_locations(claim.account for claim in claims)
     amended = [filing.registration.pk for filing in filings if filing.version.amends_id]
-    confirmed = Enrolment.objects.filter(registration__in=amended, confirmed=True)
+    held = Enrolment.objects.filter(registration__in=amended, confirmed=False)
     had = defaultdict(list)
-    for registration_id, location_id, dates in confirmed.values_list("registration", "location", "dates"):
+    for registration_id, location_id, dates in held.values_list("registration", "location", "dates"):
         had[registration_id, location_id].append(Span.before(dates.lower, dates.upper))
     new_days = (
         claim._replace(span=span)
@@ -70,7 +70,10 @@ def end_before(enrolments: QuerySet[Enrolment], day: date) -> None:
 
 
 def put_in_force(versions: Sequence[Version]) -> None:
-    """From its `in_force_date`, each version's locations replace those that its registration had."""
+    """From its `in_force_date`, each version's whole form replaces what its registration had.
+
+    That suits a first version. An amendment goes through `amendments.put_in_force`, which changes only what it lists.
+    """
     holds_of(versions).delete()
     replaced = defaultdict(list)
     for version in versions:

@@ -17,6 +17,7 @@ from registrations.filings import Filing, Listing
 from registrations.lookups import among
 from registrations.models import Enrolment, Location, Program
 from registrations.spans import Span
+from registrations.timeline.effects import effect_of_filing
 
 LOCK_SPACE = 4001
 BOTH_ALLOWED = "allow_economic_with_emergency"
@@ -47,8 +48,12 @@ class Holding(NamedTuple):
 
 
 def claims_of(filings: Iterable[Filing], earliest: date = date.min) -> list[Claim]:
+    """The days that each asks for. An amendment asks only for those that its registration does not have."""
     claims = []
     for filing in filings:
+        if filing.version.amends_id:
+            claims += [Claim(filing, *wanted) for wanted in effect_of_filing(filing, earliest).added_days()]
+            continue
         whole = Span.of(max(filing.version.effective_date, earliest), filing.version.terminate_date)
         for listing in filing.listings:
             span = Span(whole.first, min(whole.last, listing.last_date)) if listing.last_date else whole

@@ -7,8 +7,9 @@ from prdportal.errors import Refusal, require_revision
 from registrations.models import Registration, Version
 from registrations.reviews.services import accept_overdue
 from registrations.reviews.timer import accept_all_overdue
+from registrations.timeline.effects import REVIEW_KIND
 
-KIND = "registration"
+KIND = REVIEW_KIND
 UNDER_REVIEW = (Version.Status.PENDING, Version.Status.DISPUTED)
 IN_PROGRESS = (Version.Status.DRAFT, *UNDER_REVIEW)
 
@@ -34,7 +35,12 @@ def lock_for_provider(actor: Actor, registration: Registration, now: datetime, r
 
 
 def latest_version(registration: Registration) -> Version:
-    return registration.versions.latest("number")
+    """The latest that the provider made. The portal's own, which carry later changes forward, do not count."""
+    return registration.versions.filter(carries=None).latest("number")
+
+
+def next_number(registration: Registration) -> int:
+    return registration.versions.values_list("number", flat=True).latest("number") + 1
 
 
 def draft_of(registration: Registration) -> Version:

@@ -1,27 +1,29 @@
 """What the answers to a registration's reviews lead to. Everything here works on many locked registrations at once."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
 from django.db.models import Count, F, Min, OuterRef, Subquery
-from django.urls import reverse
 
-from prdportal.accounts import audit, notices
+from prdportal.accounts import audit
 from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.models import Role
 from prdportal.market.clock import DAY, operating_day
 from prdportal.wording import counted
-from registrations import hooks, terms
+from registrations import hooks
 from registrations.models import Enrolment, ListedLocation, Registration, Version
 from registrations.reviews.kinds import Round
 from registrations.reviews.models import Review
 from registrations.reviews.services import cancel_reviews
-from registrations.services import enrolments
+from registrations.services import amendments, enrolments, parties
 from registrations.services.filing import customers
 from registrations.services.locking import KIND
-from registrations.spans import Span
+from registrations.services.parties import News, Party
+from registrations.timeline.effects import Effect, effect_of
+
+TOO_LATE = "too late to change any day"
 
 
 class Confirmation(NamedTuple):
@@ -32,18 +34,25 @@ class Confirmation(NamedTuple):
 
 
 def settle(actor: Actor, rounds: Sequence[tuple[Version, Round]], now: datetime) -> None:
-    """An LSE's denial removes its own locations. Any other denial, or having none left, denies the version."""
-    _strike_denied_locations(actor, rounds, now)
+    """An LSE's denial removes its own locations. Any other denial, or having nothing left, denies the version."""
+    struck = _strike_denied_locations(actor, rounds, now)
     left = ListedLocation.objects.filter(version__in=[version.pk for version, _ in rounds], denied=False)
     with_locations = set(left.values_list("version", flat=True).distinct())
-    denied, confirmed = [], []
+    denied, deniers, confirmed = [], set[Party](), []
     for version, answers in rounds:
-        if version.pk not in with_locations or any(review.role != Role.LSE for review in answers.denials):
+        if answers.denials and (
+            version.pk not in with_locations
+            or any(review.role != Role.LSE for review in answers.denials)
+            or (version.amends_id and effect_of(version, operating_day(now) + DAY).changes_no_day)
+        ):
             denied.append(version)
+            deniers.update((version.pk, review.reviewer_id) for review in answers.denials)
         elif answers.is_answered:
             confirmed.append(Confirmation(version, answers.last_decided_at, max(map(_day_decided, answers.reviews))))
     close(denied, Version.Status.DENIED, now)
-    announce(SYSTEM, denied, "is denied", now)
+    _note(SYSTEM, denied, "is denied", now)
+    parties.tell(denied, News.that("is denied", "are denied"), now, but=deniers)
+    _tell_edcs({version: struck[version] for version in struck.keys() - denied}, now)
     confirm(confirmed, now)
 
 
@@ -51,28 +60,37 @@ def confirm(confirmations: Sequence[Confirmation], now: datetime) -> None:
     """In force from the effective date, or from the day after confirmation if that is later."""
     if not (confirmations := _not_held(confirmations, now)):
         return
+    versions = [confirmation.version for confirmation in confirmations]
+    effects = {version: effect_of(version, day + DAY) for version, _, day in confirmations if version.amends_id}
+    _mark_confirmed(confirmations)
+    new = [version for version in versions if not version.amends_id]
+    enrolments.put_in_force(new)
+    last_in_force = [amendments.put_in_force(version, effect) for version, effect in effects.items()]
+    registration_ids = [version.registration_id for version in versions]
+    set_status(versions, Registration.Status.CONFIRMED)
+    _rename([*new, *last_in_force])
+    enrolments.refresh_dates(registration_ids)
+    enrolled = set(Enrolment.objects.filter(version__in=new).values_list("version", flat=True).distinct())
+    outcomes = {version: _in_force(version, version.pk in enrolled, effects.get(version)) for version in versions}
+    audit.record_all(
+        audit.entry(SYSTEM, version.registration, f"Version {version.number} {outcomes[version]}"[:80], at)
+        for version, at, _ in confirmations
+    )
+    hooks.enrolled(registration_ids, now)
+    details = dict(_left_out(versions)) | dict(_dropped(effects))
+    late = [version for version in versions if TOO_LATE in outcomes[version]]
+    on_time = [version for version in versions if TOO_LATE not in outcomes[version]]
+    parties.tell(on_time, News(outcomes.__getitem__, "are confirmed"), now, details=details)
+    parties.tell(late, News(outcomes.__getitem__, f"are confirmed, but {TOO_LATE}"), now)
+
+
+def _mark_confirmed(confirmations: Sequence[Confirmation]) -> None:
     alike = defaultdict(list)
     for version, at, day in confirmations:
-        version.in_force_date = max(version.effective_date, day + DAY)
+        version.confirmed_at, version.in_force_date = at, max(version.effective_date, day + DAY)
         alike[at, version.in_force_date].append(version.pk)
     for (at, day), ids in alike.items():
         Version.objects.filter(pk__in=ids).update(status=Version.Status.CONFIRMED, confirmed_at=at, in_force_date=day)
-    versions = [confirmation.version for confirmation in confirmations]
-    spared = _spared_by_denial(versions)
-    served = _served(versions)
-    enrolments.put_in_force(versions)
-    Enrolment.objects.bulk_create(spared, batch_size=2000)
-    registration_ids = [version.registration_id for version in versions]
-    set_status(versions, Registration.Status.CONFIRMED)
-    _rename(versions)
-    enrolments.refresh_dates(registration_ids)
-    audit.record_all(
-        audit.entry(SYSTEM, version.registration, f"Version {version.number} {_in_force(version)}", at)
-        for version, at, _ in confirmations
-    )
-    notices.send_all(_notice(version, _in_force(version), now) for version in versions)
-    hooks.enrolled(registration_ids, now)
-    _tell_dropped(versions, served - _served(versions), now)
 
 
 def confirm_held(registration_ids: Collection[int], now: datetime) -> None:
@@ -117,50 +135,52 @@ def set_status(versions: Sequence[Version], status: str) -> None:
 
 
 def announce(actor: Actor, versions: Iterable[Version], what: str, now: datetime) -> None:
+    """Put it in the audit trail, and tell the provider alone."""
+    versions = list(versions)
+    _note(actor, versions, what, now)
+    providers = {version.pk: [version.registration.provider_id] for version in versions}
+    parties.tell(versions, News.that(what, f"have news: each {what}"), now, told=providers)
+
+
+def _note(actor: Actor, versions: Iterable[Version], what: str, now: datetime) -> None:
     audit.record_all(
         audit.entry(actor, version.registration, f"Version {version.number} {what}", now) for version in versions
     )
-    notices.send_all(_notice(version, what, now) for version in versions)
 
 
-def _served(versions: Sequence[Version]) -> set[tuple[int, int, int]]:
-    """The registration, LSE and location of what these amendments' registrations have from their first day on."""
-    by_date = defaultdict(list)
-    for version in versions:
-        if version.amends_id:
-            by_date[version.in_force_date].append(version.registration_id)
-    found: set[tuple[int, int, int]] = set()
-    for day, registration_ids in by_date.items():
-        rows = Enrolment.objects.filter(registration__in=registration_ids, confirmed=True, dates__overlap=(day, None))
-        found.update(rows.values_list("registration", "lse", "location"))
-    return found
+def _in_force(version: Version, has_days: bool, effect: Effect | None) -> str:
+    if effect is None:
+        return f"is confirmed, in force from {version.in_force_date}" if has_days else f"is confirmed, but {TOO_LATE}"
+    if effect.changes_no_day:
+        return f"is confirmed, but {TOO_LATE}"
+    if effect.amendment.moves_start and effect.before.span.first >= effect.limits.earliest_date:
+        outcome = f"is confirmed: it starts on {version.in_force_date}"
+    else:
+        outcome = f"is confirmed, in force from {version.in_force_date}"
+    if effect.after.span.last == effect.before.span.last:
+        return outcome
+    return f"{outcome}, and ends on {version.terminate_date}" if version.terminate_date else f"{outcome}, with no end"
 
 
-def _tell_dropped(versions: Sequence[Version], dropped: Iterable[tuple[int, int, int]], now: datetime) -> None:
+def _left_out(versions: Sequence[Version]) -> Iterator[tuple[Party, str]]:
+    """Without this, an LSE whose customers were denied would read "confirmed" as being about them."""
+    denied = ListedLocation.objects.filter(version__in=[version.pk for version in versions], denied=True)
+    for version_id, lse_id, count in denied.values_list("version", "lse").annotate(Count("pk")):
+        yield (version_id, lse_id), f"It was denied for {counted(count, 'customer')} of yours."
+
+
+def _dropped(effects: Mapping[Version, Effect]) -> Iterator[tuple[Party, str]]:
     """An LSE whose customers a change removes is not asked to review it, so it would not otherwise know."""
-    by_id = {version.registration_id: version for version in versions}
-    notices.send_all(
-        notices.notice(
-            lse_id,
-            f"From {by_id[pk].in_force_date}, registration {pk} no longer has {counted(count, 'customer')} of yours.",
-            reverse("registrations:locations"),
-            now,
-        )
-        for (pk, lse_id), count in Counter(row[:2] for row in dropped).items()
-        if lse_id != by_id[pk].registration.provider_id
-    )
-
-
-def _notice(version: Version, what: str, now: datetime) -> notices.Notice:
-    registration = version.registration
-    subject = f"The change to registration {registration.pk}" if version.amends_id else str(registration)
-    return notices.notice(registration.provider_id, f"{subject} {what}.", registration.get_absolute_url(), now)
-
-
-def _in_force(version: Version) -> str:
-    if version.terminate_date and version.in_force_date and version.terminate_date < version.in_force_date:
-        return "is confirmed, but too late: its terminate date has come"
-    return f"is confirmed, in force from {version.in_force_date}"
+    for version, effect in effects.items():
+        lost = defaultdict(list)
+        for one in effect.locations:
+            if one.old and one.old.lse_id and one.old.lse_id != (one.new and one.new.lse_id):
+                lost[one.old.lse_id].append(one)
+        for lse_id, theirs in lost.items():
+            first, count = min(one.span.first for one in theirs), len({one.account for one in theirs})
+            text = f"registration {version.registration_id} no longer has {counted(count, 'customer')} of yours"
+            is_put_off = all(one.span.last < effect.amendment.first_date for one in theirs)
+            yield (version.pk, lse_id), f"{f'Before {effect.first_date}' if is_put_off else f'From {first}'}, {text}."
 
 
 def _day_decided(review: Review) -> date:
@@ -168,8 +188,11 @@ def _day_decided(review: Review) -> date:
     return review.last_date if review.by_silence and review.last_date else operating_day(review.decided_at)
 
 
-def _strike_denied_locations(actor: Actor, rounds: Sequence[tuple[Version, Round]], now: datetime) -> None:
-    by_lse = defaultdict(list)
+def _strike_denied_locations(
+    actor: Actor, rounds: Sequence[tuple[Version, Round]], now: datetime
+) -> dict[Version, int]:
+    """Returns how many locations each version has just lost."""
+    by_lse, struck = defaultdict(list), defaultdict[Version, int](int)
     for version, answers in rounds:
         for review in answers.denials:
             if review.role == Role.LSE:
@@ -179,6 +202,9 @@ def _strike_denied_locations(actor: Actor, rounds: Sequence[tuple[Version, Round
         counts = dict(theirs.values_list("version").annotate(Count("pk")))
         theirs.update(denied=True)
         enrolments.holds_of(versions).filter(lse=lse_id).delete()
+        losers = [version for version in versions if version.pk in counts]
+        for version in losers:
+            struck[version] += counts[version.pk]
         audit.record_all(
             audit.entry(
                 actor,
@@ -187,30 +213,19 @@ def _strike_denied_locations(actor: Actor, rounds: Sequence[tuple[Version, Round
                 now,
                 audience=(version.registration.provider_id, version.registration.edc_id, lse_id),
             )
-            for version in versions
-            if version.pk in counts
+            for version in losers
         )
+    return struck
 
 
-def _spared_by_denial(versions: Sequence[Version]) -> list[Enrolment]:
-    """Where an LSE denies a change, its confirmed locations go on as they were, if the shared terms do too.
-
-    They cannot go on under terms that it denied, because a registration settles on one set of terms a day.
-    """
-    denied = ListedLocation.objects.filter(version__in=[v.pk for v in versions if v.amends_id], denied=True)
-    partly_denied = set(denied.values_list("version", flat=True).distinct())
-    spared = []
-    for version in (version for version in versions if version.pk in partly_denied):
-        assert version.in_force_date
-        accounts = denied.filter(version=version).values("account")
-        rows = version.registration.enrolments.filter(confirmed=True, location__account__in=accounts)
-        for row in rows.prefetch_related("version"):
-            span = Span.of(row.first_date, row.last_date)
-            span = span.shared_with(Span.of(version.in_force_date, version.terminate_date))
-            if not span.is_empty and not terms.differing(row.version, version, terms.MONEY_TERMS):
-                row.pk, row.version, row.dates = None, version, span.bounds
-                spared.append(row)
-    return spared
+def _tell_edcs(struck: Mapping[Version, int], now: datetime) -> None:
+    """The provider has the LSE's own answer already, and other LSEs may not know of these locations."""
+    news = News(
+        lambda version: f"is denied by an LSE for {counted(struck[version], 'location')}, and goes on for the rest",
+        "are each denied by an LSE for some locations, and go on for the rest",
+    )
+    edcs = {one.pk: {one.registration.edc_id} - {one.registration.provider_id} for one in struck}
+    parties.tell(list(struck), news, now, told=edcs)
 
 
 def _rename(versions: Sequence[Version]) -> None:
@@ -221,6 +236,6 @@ def _rename(versions: Sequence[Version]) -> None:
     renamed = [
         Registration(pk=version.registration_id, name=name)
         for version in versions
-        if (name := version.name or made_up[version.pk]) != version.registration.name
+        if (name := version.name or made_up.get(version.pk)) and name != version.registration.name
     ]
     Registration.objects.bulk_update(renamed, ["name"], batch_size=500)

@@ -39,9 +39,9 @@ def resubmit(actor: Actor, filings: Sequence[Filing], *, now: datetime) -> None:
         filing.registration = filing.version.registration = locked[filing.registration.pk]
     refuse_any(_not_resubmittable(filings, latest))
     _carry_over(filings, latest)
-    submission._check(actor, filings, now)
+    submission.check(actor, filings, now)
     for filing in filings:
-        submission._mark_submitted(filing, now)
+        submission.mark_submitted(filing, now)
         filing.registration.name = name_of(filing)
     _store(filings, latest)
     outcomes.follow([filing.version for filing in filings], Version.Status.PENDING)
@@ -49,7 +49,7 @@ def resubmit(actor: Actor, filings: Sequence[Filing], *, now: datetime) -> None:
     audit.record_all(
         audit.entry(actor, filing.registration, f"Submitted version {filing.version.number}", now) for filing in filings
     )
-    submission._ask_or_confirm(filings, now)
+    submission.ask_or_confirm(filings, now)
 
 
 def _not_resubmittable(filings: Sequence[Filing], latest: Mapping[int, Version]) -> Iterator[Problem]:

@@ -5,6 +5,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from django.db import transaction
+
 from prdportal.accounts.actors import Actor
 from prdportal.bulk import copy_rows
 from prdportal.errors import Problem, Refusal, refuse_any
@@ -35,18 +37,20 @@ class Line(NamedTuple):
 Corrected = Sequence[tuple[Line, Line]]
 
 
+@transaction.atomic
 def correct_locations(
     actor: Actor, version: Version, corrections: Mapping[str, LocationCorrection], now: datetime
 ) -> Corrected:
     """Returns each line that changed, before and after. One that its LSE has denied is left alone."""
     lines = version.listed.filter(among("account", corrections)).exclude(denied=True, denial_reason="").order_by("pk")
-    corrected = []
-    for reason, *values in lines.values_list("denial_reason", *LISTED_COLUMNS):
+    corrected, keys = [], []
+    for pk, reason, *values in lines.values_list("pk", "denial_reason", *LISTED_COLUMNS):
         fix = corrections[values[0]]
         old = Line(Listing(*values)._replace(row=fix.row), reason)
         new = Line(old.listing._replace(account=fix.account.strip(), plc_kw=fix.plc_kw), fix.denial_reason.strip())
         if new != old:
             corrected.append((old, new))
+            keys.append(pk)
     if not corrected:
         return []
     registration, tomorrow = version.registration, operating_day(now) + DAY
@@ -59,13 +63,18 @@ def correct_locations(
         if not new.denial_reason and (old.denial_reason or old.listing.account != new.listing.account)
     ]
     exclusivity.lock_accounts([registration.edc_id])
-    refuse_any([*_faults(version, corrected), *_clashes(actor, Filing(registration, version, moved), now)])
+    refuse_any(_faults(version, corrected))
     version.listed.filter(among("account", accounts)).delete()
     enrolments.holds_of([version]).filter(among("location__account", accounts)).delete()
-    rows = ((version.pk, bool(new.denial_reason), new.denial_reason, *new.listing[:-1]) for _, new in corrected)
-    copy_rows(ListedLocation, ["version_id", "denied", "denial_reason", *LISTED_COLUMNS], rows)
+    # Each line keeps its key, and so its place: the first line gives the registration its name.
+    rows = (
+        (pk, version.pk, bool(new.denial_reason), new.denial_reason, *new.listing[:-1])
+        for pk, (_, new) in zip(keys, corrected, strict=True)
+    )
+    copy_rows(ListedLocation, ["id", "version_id", "denied", "denial_reason", *LISTED_COLUMNS], rows)
     if not version.listed.filter(denied=False).exists():
         raise Refusal("That would leave no location. Deny the whole registration instead.")
+    refuse_any(_clashes(actor, Filing(registration, version, moved), now))
     enrolments.hold([standing], tomorrow)
     return corrected
 
@@ -104,6 +113,6 @@ def _faults(version: Version, corrected: Corrected) -> Iterator[Problem]:
 
 
 def _clashes(actor: Actor, filing: Filing, now: datetime) -> Iterator[Problem]:
-    if filing.listings:
+    if filing.listings or filing.version.amends_id:
         yield from exclusivity.clashes(actor, exclusivity.claims_of([filing], operating_day(now) + DAY))
         yield from (problem for check in hooks.EXCLUSIVITY_CHECKS for problem in check([filing], now))

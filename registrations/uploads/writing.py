@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.selectors import members
@@ -21,12 +21,16 @@ STATE_COLUMNS = ("status", "in_force_from", "in_force_to")
 
 
 def stored_filings(actor: Actor, registrations: QuerySet[Registration]) -> Iterator[Filing]:
-    """Each as the actor may see it, in the newest version that names the actor."""
+    """Each as the actor may see it, in the version that is in force last, or else the newest that names the actor."""
     for batch in in_batches(registrations, PER_BATCH):
-        current = {registration.current_id for registration in batch}
-        seen = selectors.versions(actor).filter(registration__in=[registration.pk for registration in batch])
-        ranked = sorted(seen, key=lambda version: (version.pk in current, version.number))
+        ids, current = [registration.pk for registration in batch], {registration.current_id for registration in batch}
+        # A change that was confirmed for a day after the registration ended is in force on no day.
+        applies = Exists(selectors.enrolments(actor).filter(version=OuterRef("pk"), confirmed=True))
+        seen = selectors.versions(actor).filter(registration__in=ids).annotate(applies=applies)
+        ranked = sorted(seen, key=lambda version: (version.applies, version.pk in current, version.number))
         versions = {version.registration_id: version for version in ranked}
+        for registration in batch:
+            _end_with_registration(versions[registration.pk], registration)
         listings = _listings(actor, list(versions.values()))
         for registration in batch:
             version = versions[registration.pk]
@@ -37,6 +41,12 @@ def stored_filings(actor: Actor, registrations: QuerySet[Registration]) -> Itera
                 for name in terms.WHOLE_TERMS:
                     setattr(version, name, None)
             yield Filing(registration, version, theirs)
+
+
+def _end_with_registration(version: Version, registration: Registration) -> None:
+    """In memory only. The form keeps the terminate date that it was confirmed with."""
+    if registration.last_date and registration.status == Registration.Status.TERMINATED:
+        version.terminate_date = registration.last_date
 
 
 def export_rows(actor: Actor, registrations: QuerySet[Registration]) -> Iterator[Sequence[Any]]:

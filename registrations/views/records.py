@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.urls import reverse
-from django_tables2 import RequestConfig
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.models import Organization
-from prdportal.market.clock import operating_day
+from prdportal.market.clock import DAY, operating_day
 from prdportal.templatetags.portal import MOST_AUDIT_ENTRIES
 from prdportal.web import exports
 from prdportal.web.pages import Link, ListPage, Page
@@ -24,9 +23,10 @@ from registrations.reviews.selectors import reviews_of
 from registrations.reviews.services import accept_overdue
 from registrations.services.locking import IN_PROGRESS, KIND, UNDER_REVIEW
 from registrations.services.submission import may_dispute
-from registrations.spans import NO_END
+from registrations.spans import NO_END, Span
+from registrations.timeline.stretches import nearest_in_force, stretch_on, stretches_of
 from registrations.uploads.writing import export_rows
-from registrations.views import summaries
+from registrations.views import summaries, timelines
 
 LOCATIONS_SHOWN, MOST_SORTED = 10, 2000
 Status = Registration.Status
@@ -47,11 +47,8 @@ class RegistrationList(ListPage):
         found = selectors.with_shown_dates(self.actor, selectors.with_change_status(self.actor))
         return found.select_related("provider", "edc").order_by("-pk")
 
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        if file_format := request.GET.get("export"):
-            RequestConfig(request, paginate=False).configure(self.table)
-            return exports.download("registrations", file_format, export_rows(self.actor, self.table.data.data))
-        return super().get(request, *args, **kwargs)
+    def export_rows(self, rows: Any) -> exports.Rows:
+        return export_rows(self.actor, rows)
 
     def buttons(self) -> Iterator[Link]:
         if self.actor.can_provide and self.actor.can_act:
@@ -126,6 +123,10 @@ class RegistrationPage(Page):
         """Newest first."""
         return list(selectors.versions(self.actor).filter(registration=self.record).order_by("-number"))
 
+    @cached_property
+    def latest(self) -> Version:
+        return next((version for version in self.versions if not version.carries_id), self.versions[0])
+
     def get_title(self) -> str:
         return f"{self.record}: {self.record.shown_name}"
 
@@ -138,55 +139,70 @@ class RegistrationPage(Page):
         ):
             yield Link("Review", review.get_absolute_url(), primary=True)
         if self.actor.acts_for(self.record.provider_id):
-            for label, name, *primary in self._actions(self.versions[0]):
-                yield Link(label, reverse(f"registrations:{name}", args=[self.record.pk]), *primary)
+            yield from self._actions(self.latest)
 
-    def _actions(self, latest: Version) -> Iterator[tuple[Any, ...]]:
+    def _link(self, label: str, name: str, *, primary: bool = False, **query: str) -> Link:
+        return Link(label, reverse(f"registrations:{name}", args=[self.record.pk], query=query), primary)
+
+    def _actions(self, latest: Version) -> Iterator[Link]:
         registration, confirmed = self.record, self.record.status == Status.CONFIRMED
+        link, is_denied = self._link, latest.status == Version.Status.DENIED
         if latest.status == Version.Status.DRAFT:
-            yield from [("Continue the draft", "edit-check", True), ("Discard the draft", "discard")]
+            yield link("Continue the draft", "edit-check", primary=True)
+            yield link("Discard the draft", "discard")
         elif latest.status in UNDER_REVIEW:
-            yield "Withdraw the change" if latest.amends_id else "Withdraw", "withdraw"
+            yield link("Withdraw the change" if latest.amends_id else "Withdraw", "withdraw")
         elif registration.status in (Status.DENIED, Status.WITHDRAWN):
-            yield "Correct and resubmit", "revise", True
+            yield link("Correct and resubmit", "revise", primary=True)
+        elif confirmed and is_denied:
+            yield link("Correct the denied change", "revise", primary=True, start="denied")
         if may_dispute(registration, latest):
-            yield "Dispute the denied locations" if latest.status == Version.Status.CONFIRMED else "Dispute", "dispute"
+            yield link("Dispute" if is_denied else "Dispute the denied locations", "dispute")
+        if is_denied and registration.status != Status.TERMINATED:
+            yield link("Give up the change" if latest.amends_id else "Give it up", "withdraw")
         if confirmed and latest.status not in IN_PROGRESS:
-            yield "Amend", "revise"
+            yield link("Amend", "revise")
             if registration.current.terminate_date:
-                yield "Extend", "extend"
-        today = operating_day(self.now)
-        if registration.first_date and (not registration.last_date or registration.last_date > today):
-            yield "Terminate" if confirmed else "End it sooner", "terminate"
-        yield "Copy", "copy"
+                yield link("Extend", "extend")
+        if registration.first_date and (registration.last_date or NO_END) > operating_day(self.now):
+            yield link("Terminate" if confirmed else "End it sooner", "terminate")
+        yield link("Copy", "copy")
 
     def content(self) -> dict[str, Any]:
         actor, registration, today = self.actor, self.record, operating_day(self.now)
-        shown = next((v for v in self.versions if v.pk == registration.current_id), self.versions[0])
-        latest, locations = self.versions[0], summaries.locations(actor, shown)
-        in_force = Q(dates__contains=today)
-        totals = (
-            selectors.enrolments_of(actor, registration)
-            .filter(confirmed=True)
-            .aggregate(
-                count=Count("pk", filter=in_force),
-                kw=Sum("reduction_kw", filter=in_force),
-                in_version=Count("pk", filter=Q(version=shown)),
+        stretches, latest = stretches_of(actor, registration), self.latest
+        # A change that was confirmed today is in force tomorrow, and is what the reader expects to see.
+        coming = nearest_in_force(today + DAY, stretches)
+        shown_id = coming.version_id if coming else registration.current_id
+        shown = next((version for version in self.versions if version.pk == shown_id), latest)
+        locations = summaries.locations(actor, shown)
+        if coming:
+            locations = locations.filter(
+                dates__contains=min(max(today + DAY, coming.first_date), coming.last_date or NO_END)
             )
-        )
+        count = coming.locations if coming else locations.count()
         # Unsorted but for the index, since sorting a hundred thousand for their first ten is most of the page's time.
-        first = locations.order_by("lse_id") if totals["in_version"] > MOST_SORTED else locations
-        seen = selectors.days_seen(actor, registration)
-        return summaries.of_version(actor, shown) | {
+        first = locations.order_by("lse_id") if coming and count > MOST_SORTED else locations
+        seen = Span.of(stretches[0].first_date, stretches[-1].last_date) if stretches else None
+        sees_whole = selectors.sees_whole(actor, registration)
+        is_change = (
+            latest != shown and latest.status in selectors.UNSETTLED and registration.status != Status.TERMINATED
+        )
+        return summaries.of_version(
+            actor, shown, with_dates=not (stretches or registration.status == Status.TERMINATED)
+        ) | {
             "first_date": seen and seen.first,
             "last_date": seen.last if seen and seen.last != NO_END else None,
+            "gaps": [one for one in stretches if not one.locations],
+            "timeline": timelines.drawn(stretches, today, self.versions, sees_whole),
+            "versions_in_force": {one.version_id for one in stretches},
             "entries": selectors.history(actor, registration, seen)[:MOST_AUDIT_ENTRIES],
             "most": MOST_AUDIT_ENTRIES,
             "versions": self.versions,
-            "change": latest if latest != shown and latest.status in selectors.UNSETTLED else None,
-            "today_total": totals,
+            "change": latest if is_change else None,
+            "today_total": stretch_on(today, stretches),
             "locations": first[:LOCATIONS_SHOWN],
-            "location_count": totals["in_version"] or locations.count(),
+            "location_count": count,
             "reviews": reviews_of(actor, KIND, registration.pk),
             "panels": [panel for make in hooks.PANELS if (panel := make(actor, registration, self.now))],
         }

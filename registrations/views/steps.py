@@ -26,6 +26,7 @@ from registrations import filters, forms, selectors, terms
 from registrations.filings import LISTED_COLUMNS, Filing, Listing, LocationProblem
 from registrations.models import ListedLocation, Registration, Version
 from registrations.services import checks, drafts, submission
+from registrations.unknown_pnodes import pnode_warnings
 from registrations.uploads.reading import read_locations
 from registrations.views import summaries
 from registrations.views.actions import ProviderAction
@@ -199,9 +200,10 @@ class LocationsStep(StepPage):
         if self.draft.listed.filter(account=data["account"]).exclude(pk=was.pk if was else None).exists():
             raise Refusal("This account is listed already. Choose Edit on its row to change it.", "account")
         kept = {name: getattr(was, name) for name in LISTED_COLUMNS} if was else {}
-        values: dict[str, Any] = kept | data | {"lse_id": lse.pk if lse else None, "last_date": None}
-        listing = Listing(**values)
-        drafts.save_locations(self.actor, self.record, [listing], remove=[was.account] if was else [], now=self.now)
+        values: dict[str, Any] = kept | data | {"lse_id": lse.pk if lse else None}
+        # An edit shows every figure, so one that comes back blank was cleared on purpose.
+        edit: dict[str, Any] = {"remove": [was.account], "clear_blanks": True} if was else {}
+        drafts.save_locations(self.actor, self.record, [Listing(**values)], **edit, now=self.now)
 
 
 class LocationFileStep(StepPage):
@@ -240,6 +242,7 @@ class CheckStep(StepPage):
             **summaries.of_version(self.actor, self.draft),
             **summaries.changes(self.actor, self.draft, self.now),
             "problems": [self._linked(problem) for problem in problems[:MOST_PROBLEMS_SHOWN]],
+            "warnings": pnode_warnings([self.draft.suggested_pnode_id]),
             "problem_count": len(problems),
             "preview": summaries.prd_preview(self.actor, self.draft, self.now),
             "reviewed": submission.needs_review(filing, operating_day(self.now)),
@@ -262,8 +265,9 @@ class CheckStep(StepPage):
         submission.submit(self.actor, self.record, **data, now=self.now)
         self.draft.refresh_from_db()
         confirmed = self.draft.status == Version.Status.CONFIRMED
+        starts = "now starts on" if self.draft.moves_start else "is in force from"
         self.done = (
-            f"Confirmed, in force from {self.draft.in_force_date}: it needed no review."
+            f"Confirmed, and it {starts} {self.draft.in_force_date}: it needed no review."
             if confirmed
             else "Submitted. You will get a notice as each reviewer answers."
         )

@@ -4,18 +4,23 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 
 from prdportal.accounts.actors import Actor
-from prdportal.accounts.selectors import members
-from prdportal.market.clock import operating_day
+from prdportal.market.clock import DAY, operating_day
 from registrations import selectors, terms
-from registrations.filings import Listing
 from registrations.models import Location, Program, Version
 from registrations.prd.previews import Preview
-from registrations.services.locking import IN_PROGRESS
+from registrations.reviews.models import Review
+from registrations.reviews.selectors import reviews
+from registrations.services.locking import IN_PROGRESS, KIND
+from registrations.timeline.descriptions import MAX_LOCATIONS_DESCRIBED, Describer
+from registrations.timeline.effects import effect_of, prior_listings
+from registrations.timeline.stretches import stretches_from
+from registrations.views import timelines
 
-MOST_CHANGES_SHOWN = 200
+MOST_CHANGES_SHOWN = MAX_LOCATIONS_DESCRIBED
+MAX_REASONS_SHOWN = 20
 
 
 def visible_terms(actor: Actor, version: Version) -> list[str]:
@@ -23,11 +28,12 @@ def visible_terms(actor: Actor, version: Version) -> list[str]:
     return [name for name in terms.TERMS if whole or name not in terms.WHOLE_TERMS]
 
 
-def of_version(actor: Actor, version: Version) -> dict[str, Any]:
-    """For templates/registrations/terms.html."""
+def of_version(actor: Actor, version: Version, *, with_dates: bool = True) -> dict[str, Any]:
+    """For templates/registrations/terms.html. A page that shows the timeline does without the form's own dates."""
     registration = version.registration
     is_prd = registration.program == Program.PRD
     applies = {"alm_excludes_energy": version.in_alm, "attested": is_prd, "dispatchable": not is_prd}
+    applies |= dict.fromkeys(terms.DATES, with_dates)
     answers = [
         (terms.label(name), text)
         for name in visible_terms(actor, version)
@@ -64,37 +70,50 @@ def locations(actor: Actor, version: Version, *, as_listed: bool = False) -> Que
 
 
 def changes(actor: Actor, version: Version, now: datetime) -> dict[str, Any]:
-    """For templates/registrations/changes.html: what an amendment changes."""
-    confirmed = version.amends
-    if confirmed is None:
-        return {}
-    found: dict[str, Any] = {
-        "amends": confirmed,
-        "term_changes": terms.term_changes(confirmed, version, visible_terms(actor, version)),
-    }
+    """For templates/registrations/changes.html: what an amendment changes, and what a resubmission put right."""
+    found: dict[str, Any] = {"resubmission": resubmission} if (resubmission := _resubmission(actor, version)) else {}
+    if version.amends is None:
+        return found
+    describer, today = Describer(actor, version), operating_day(now)
     if version.status in IN_PROGRESS:
-        sides = terms.standing_listings([confirmed], operating_day(now))[confirmed.pk], terms.listings_of(version)
-        whole = selectors.sees_whole(actor, version.registration)
-        old, new = ([row for row in side if whole or row.lse_id == actor.organization_id] for side in sides)
-        changed, codes = terms.listing_changes(old, new), dict(members().values_list("pk", "code"))
-        found["changed_accounts"] = [change.account for change in changed if change.new]
-        found["location_change_count"] = len(changed)
-        found["location_changes"] = [
-            terms.TermChange(
-                f"Account {account}",
-                _describe(was, codes) or "Not listed",
-                _describe(now, codes) or "Removed",
-            )
-            for account, was, now in changed[:MOST_CHANGES_SHOWN]
-        ]
+        effect = effect_of(version, today + DAY)
+        comparison, listed = describer.effect(effect), effect.amendment
+        lse_id = None if describer.sees_whole else actor.organization_id
+        denied = version.listed.filter(denied=True).values_list("account", flat=True)
+        found |= {
+            "in_progress": True,
+            "changed_accounts": [*listed.added, *listed.changed, *listed.last_dates, *denied],
+            "later_dates": [period.span.first for period in effect.later_periods],
+            "timeline_after": timelines.drawn(stretches_from(today + DAY, effect.after, lse_id), today),
+        }
+    elif version.filled_date:
+        earlier = version.registration.versions.filter(status=Version.Status.CONFIRMED, number__lt=version.number)
+        comparison = describer.forms(version.amends, prior_listings(version), earlier.latest("number").terminate_date)
+    else:
+        comparison = describer.forms(
+            version.amends, terms.listings_of(version, with_denied=True), version.amends.terminate_date
+        )
+    return found | {"amends": version.amends, "comparison": comparison, **comparison._asdict()}
+
+
+def _resubmission(actor: Actor, version: Version) -> dict[str, Any] | None:
+    """The denial of the version before, with the reasons that the actor may read."""
+    if version.number == 1 or version.carries_id:
+        return None
+    registration = version.registration
+    denied = selectors.versions(actor).filter(registration=registration, number=version.number - 1).first()
+    if denied is None or denied.status == Version.Status.CONFIRMED:
+        return None
+    was_denied = Q(kind=KIND, subject_id=registration.pk, round__in=denied.rounds, status=Review.Status.DENIED)
+    if not Review.objects.filter(was_denied).exists():
+        return None
+    lines = selectors.listed_locations(actor).filter(version=denied).exclude(denial_reason="").order_by("pk")
+    found: dict[str, Any] = {
+        "denied": denied,
+        "denials": reviews(actor).filter(was_denied).order_by("pk"),
+        "lines": lines[:MAX_REASONS_SHOWN],
+    }
+    if denied.amends_id == version.amends_id:
+        old_lines = terms.listings_of(denied, with_denied=True)
+        found["comparison"] = Describer(actor, version).forms(denied, old_lines, denied.terminate_date)
     return found
-
-
-def _describe(listing: Listing | None, codes: dict[int, str]) -> str:
-    if listing is None:
-        return ""
-    figures = {"reduction": listing.reduction_kw, "PLC": listing.plc_kw, "MESL": listing.mesl_kw}
-    figures |= {"winter peak": listing.winter_peak_kw, "winter MESL": listing.winter_mesl_kw}
-    parts = [listing.customer_name, codes.get(listing.lse_id or 0, "no LSE")]
-    parts += [f"{name} {kw.normalize():,f} kW" for name, kw in figures.items() if kw is not None]
-    return ", ".join([*parts, f"until {listing.last_date}"] if listing.last_date else parts)

@@ -1,14 +1,29 @@
 """Short ways to say what happens to a registration, and to look at the result."""
 
+import re
 from datetime import date
+from html import unescape
+
+from django.urls import reverse
 
 from prdportal.market.clock import at_ept
 from registrations.reviews.selectors import queue
 from registrations.reviews.services import accept_reviews, deny_reviews
+from tests.people import signed_in
 
 
 def aug(day, hour=10):
     return at_ept(date(2025, 8, day), hour)
+
+
+def url(name, record):
+    return reverse(f"registrations:{name}", args=[record.pk])
+
+
+def words(actor, address):
+    """What the page says, without its markup."""
+    page = signed_in(actor).get(address, follow=True).text.split("<main")[1]
+    return " ".join(unescape(re.sub(r"<.*?>", " ", page, flags=re.DOTALL)).split())
 
 
 def accept(*reviewers, now):

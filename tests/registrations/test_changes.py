@@ -53,8 +53,8 @@ def test_an_amendment_waits_for_its_own_later_date(registration, csp, edc, lse):
     amend(csp, registration, aug(4), add=[listing("2", lse)], remove=["1"], effective_date=date(2025, 9, 1))
     accept(edc, lse, now=aug(6))
     assert days(registration) == [("1", 1, "2025-06-01", "2025-08-31"), ("2", 2, "2025-09-01", "2025-09-30")]
-    amend(csp, registration, aug(7), effective_date=date(2025, 8, 8))
-    assert queue(edc).exists(), "bringing the date forward moves money"
+    amend(csp, registration, aug(7), add=[listing("2", lse)], remove=["1"], effective_date=date(2025, 8, 8))
+    assert queue(edc).exists(), "bringing the change forward moves money"
 
 
 def test_a_change_that_moves_no_money_is_not_reviewed(registration, csp, edc):

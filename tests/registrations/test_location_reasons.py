@@ -101,7 +101,7 @@ def test_a_confirmed_registration_shows_each_party_the_denials_that_it_may_see(c
     ]
 
 
-@pytest.mark.parametrize("confirmed", [False])
+@pytest.mark.parametrize("confirmed", [False, True])
 def test_pjm_sees_the_disputed_locations_first_with_their_reasons(csp, edc, lse, other_lse, pjm, confirmed):
     accounts = [f"{number:02}" for number in range(60)]
     registration = submitted_registration(csp, edc, lse, accounts=[*accounts, listing("99", other_lse)])
