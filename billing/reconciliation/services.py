@@ -12,6 +12,7 @@ from billing.reconciliation.models import Difference, Reconciliation
 from billing.reconciliation.reading.base import FIGURES, LABELS, HourEnding, Report, SummaryRow, Theirs
 from billing.reconciliation.titles import compare_titles
 from billing.reports.layouts import SUMMARY, one_line
+from billing.reports.makeup import make_whole_on
 from billing.reports.rows import report_frames
 from prdportal.accounts import audit
 from prdportal.accounts.actors import Actor
@@ -22,6 +23,7 @@ from prdportal.imports.cells import Style
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
 from prdportal.market.clock import month_of, operating_day
+from prdportal.wording import dollars
 from settlements import selectors as settled
 from settlements.models import Settlement
 
@@ -46,6 +48,8 @@ def reconcile(actor: Actor, theirs: Theirs, *, upload: Upload, now: datetime) ->
         others = (row for each in holding if each != statement for row in _hours_on(each))
         urls = dict(_settlement_urls(actor, member, [*billed, *theirs.hours]))
         result = comparing.compare_hours(theirs.hours, billed, others, urls)
+        if make_whole := make_whole_on(statement):
+            result.notes.append(f"A summary has no column for the statement's make-whole of {dollars(make_whole)}.")
     result.not_compared += theirs.not_compared
     if not theirs.month:
         result.not_compared.append("The month: the file does not say it, so the latest statement was used.")

@@ -56,14 +56,14 @@ def makeup_of(statement: Statement) -> list[ItemMakeup]:
 def _columns(statement: Statement, item: int, amount: Decimal) -> Iterator[ColumnTotal]:
     if item == EMERGENCY:
         # PJM's summary has no column for the make-whole.
-        make_whole = _make_whole(statement)
+        make_whole = make_whole_on(statement)
         yield _total(*COLUMNS[item], amount - make_whole)
         yield _total(*MAKE_WHOLE, make_whole)
     elif item in COLUMNS:
         yield _total(*COLUMNS[item], amount)
 
 
-def _make_whole(statement: Statement) -> Decimal:
+def make_whole_on(statement: Statement) -> Decimal:
     sums = Entry.objects.filter(line__statement=statement, line_item=EMERGENCY).aggregate(
         billed=Sum("hour__make_whole", default=ZERO), reversed=Sum("previous__hour__make_whole", default=ZERO)
     )

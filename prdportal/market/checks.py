@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import Any
 
 from django.db.models import ManyToOneRel
 
@@ -30,7 +31,7 @@ def _uses_of(zone: Zone) -> Iterator[str]:
         rows = model._base_manager.filter(**{relation.field.name: zone})
         if (rows.exclude(pk=zone.pnode_id) if model is Pnode else rows).exists():
             # The table behind a many-to-many field is named after the model that has the field.
-            owner = model._meta.auto_created or model
+            owner: Any = model._meta.auto_created or model
             yield "sub-zones" if model is Zone else str(owner._meta.verbose_name_plural)
 
 

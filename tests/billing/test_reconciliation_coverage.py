@@ -136,6 +136,12 @@ def test_an_id_that_differs_among_ids_that_agree_is_a_difference(september, csp)
     assert [found.figures for found in result.differences.all()] == [[["Registration ID", "70", "7"]]] * 2
 
 
+def test_a_summarys_total_is_the_statements_but_for_the_make_whole_which_is_named(september, csp):
+    result, _ = compared(csp, report(september, "CSPA", SUMMARY))
+    assert (result.file_total, result.portal_total) == (1320 + 480, 1320 + 480)
+    assert "A summary has no column for the statement's make-whole of -$480.00." in result.upload.notes
+
+
 def test_a_statements_totals_are_compared_under_either_systems_labels(september, csp):
     ours = report(september, "CSPA", STATEMENT)
     result, differences = compared(csp, ours.replace("Total Credits,,,,1320.00", "Total Credits,,,,1320.01"))

@@ -1,7 +1,7 @@
 """Reading a Load Response Summary."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -73,14 +73,25 @@ def read_summary(grid: Grid) -> Theirs:
         theirs.month = month_of(operating_day(max(hours)))
     theirs.customer_id = _only(grid, ids, "customer") or titled(grid, cells.Integer(), "customerid")
     theirs.customer_code = _only(grid, codes, "customer") or theirs.customer_code
-    numbers = {index: column.number for name, column in COLUMNS.items() if (index := find(name)) is not None}
-    theirs.title_rows = [row for row in grid.title_rows if {n: text for n, text in enumerate(row) if text} != numbers]
+    by_place = {index: column for name, column in COLUMNS.items() if (index := find(name)) is not None}
+    _take_title_rows(grid, by_place, theirs)
     if rows and (missing := [column.csv_name for name, column in COLUMNS.items() if find(name) is None]):
         theirs.not_compared.append(f"The file has no column for {listed(missing, len(COLUMNS))}.")
     for name, found in zip(OF_WHOLE_FILE, (months, ids, codes), strict=True):
         if find(name) is not None and (blanks := found.count(None)):
             theirs.not_compared.append(describe_skipped(name, blanks, BLANK_IN_FILE))
     return theirs
+
+
+def _take_title_rows(grid: Grid, by_place: Mapping[int, Column], theirs: Theirs) -> None:
+    """Keep the title rows to be compared, but for the row of column numbers, which is checked here."""
+    for row in grid.title_rows:
+        texts = dict(enumerate(row))
+        misnumbered = [column.csv_name for index, column in by_place.items() if texts.get(index) != column.number]
+        if len(misnumbered) == len(by_place):
+            theirs.title_rows.append(row)
+        elif misnumbered:
+            theirs.not_compared.append(f"Column numbers that are not the layout's, above {listed(misnumbered)}.")
 
 
 def without_rows(file: Source) -> Theirs:
