@@ -3,7 +3,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from prdportal.accounts.models import Mail, Organization
-from prdportal.market.clock import describe_moment
+from prdportal.market.clock import EPT
 from prdportal.web.tables import MomentColumn, NumberColumn, StatusColumn
 
 
@@ -35,9 +35,15 @@ class MailTable(tables.Table):
     status = StatusColumn()
     attempts = NumberColumn(places=0)
     problem = tables.Column(orderable=False, attrs={"th": {"class": "w-25"}})
-    next_step = tables.Column(verbose_name="Next step", empty_values=(), orderable=False, exclude_from_export=True)
+    next_step = tables.Column(
+        verbose_name="Next step",
+        empty_values=(),
+        orderable=False,
+        exclude_from_export=True,
+        attrs={"td": {"class": "text-nowrap"}},
+    )
 
     def render_next_step(self, record: Mail) -> str:
         if record.can_be_retried:
             return format_html('<a href="{}">Try again</a>', reverse("accounts:retry_mail", args=[record.pk]))
-        return f"Due {describe_moment(record.due_at)}" if record.status == Mail.Status.WAITING else ""
+        return f"Due {record.due_at.astimezone(EPT):%H:%M} EPT" if record.status == Mail.Status.WAITING else ""
