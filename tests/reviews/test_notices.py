@@ -51,11 +51,9 @@ def test_the_timer_sends_one_notice_for_each_silent_reviewer(ask, csp, lse):
 
 
 def test_a_reviewer_that_is_no_longer_asked_is_told(ask, kind, csp, rival, lse, other_lse):
-    subjects = (csp, rival)
-    for subject in subjects:
-        ask(MONDAY, reviewer=lse, subject=subject)
+    reviews = [*ask(MONDAY, reviewer=lse), *ask(MONDAY, reviewer=lse, subject=rival, rounds=[2])]
     who = (csp.organization_id, other_lse.organization_id)
-    asks = [Ask(subject.organization_id, 1, *who, "LSE", "Topic", "Item 1") for subject in subjects]
+    asks = [Ask(review.subject_id, review.round, *who, "LSE", "Topic", review.title) for review in reviews]
     change_reviewers(kind.name, asks, now=aug(5))
     assert heard(lse)[2:] == ["You are no longer asked to review 2 organizations."]
 
