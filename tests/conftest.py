@@ -22,7 +22,7 @@ def django_db_setup(django_test_environment, django_db_blocker):
 
 
 @pytest.fixture(scope="module")
-def vacuumed(django_db_setup):
+def fresh_database(django_db_setup):
     """For tests that load the demo. Among the dead rows of earlier tests, one of its queries can take minutes."""
     databases.reset()
 

@@ -3,7 +3,7 @@
 import pytest
 
 SLOW_MARKS = {"browser", "processes"}
-SLOW_FIXTURES = {"browser", "live_server", "start", "demo", "vacuumed"}
+SLOW_FIXTURES = {"browser", "live_server", "start", "demo", "fresh_database"}
 
 
 def pytest_addoption(parser):

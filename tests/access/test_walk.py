@@ -18,18 +18,12 @@ from registrations.models import Enrolment, ListedLocation
 from registrations.selectors import enrolments, enrolments_matching
 from tests.access.areas import AREAS, samples
 from tests.access.expectations import Expectation, stated
-from tests.access.personas import Persona, cast, plausible
+from tests.access.personas import Persona, plausible
 from tests.access.targets import targets
 from tests.pins import read_pins
 
 PJM_ONLY = Expectation("", {"pjm"}, set())
 WORD = re.compile(r"\w+")
-
-
-@pytest.fixture(scope="module")
-def stage(demo):
-    demo.personas = cast(demo)
-    return demo
 
 
 def requests_for(route, endpoint, sample):

@@ -11,7 +11,7 @@ from django.urls import reverse
 from prdportal.web.admin import EditableAdmin
 from tests.access.areas import AREAS, arguments_of, one, records_of
 from tests.access.expectations import REFUSED, Expectation, people, stated
-from tests.access.personas import STRANGER, Answer, cast
+from tests.access.personas import STRANGER, Answer
 from tests.access.targets import targets
 from tests.access.writes import NoWrite, encoded
 from tests.databases import PACKAGES
@@ -19,12 +19,6 @@ from tests.world import undone
 
 ADMIN = Expectation("", {"pjm"}, {"pjm"})
 TRAILS = {"accounts_auditentry", "django_admin_log"}
-
-
-@pytest.fixture(scope="module")
-def stage(demo):
-    demo.personas = cast(demo)
-    return demo
 
 
 def write_routes():

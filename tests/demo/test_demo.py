@@ -17,7 +17,7 @@ from registrations.reviews.timer import accept_all_overdue
 from settlements.models import Settlement
 from tests.imports.helpers import commit
 
-pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("vacuumed")]
+pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("fresh_database")]
 
 
 @pytest.mark.parametrize("today", [date(2027, 1, 1), date(2027, 3, 16)], ids=["new year", "after a clock change"])
