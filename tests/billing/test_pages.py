@@ -123,6 +123,7 @@ def test_the_change_from_the_previous_bill(market):
 
 
 @pytest.mark.parametrize("role", ["pjm", "csp", "lse"])
+@pytest.mark.slow
 def test_every_link_and_sort_of_the_billing_pages_opens(market, role):
     market.usual()
     market.issue()
