@@ -132,7 +132,7 @@ def _switch_a_store_late(stage: Stage, now: datetime) -> None:
 
 def _look_ahead(stage: Stage, year: int, rest: Span, now: datetime) -> None:
     area, edc_id, buyer = Zone.objects.get(pk=ZONE), stage.members["EDCA"].pk, stage.members["CSPA"]
-    dates = {"first_date": rest.first, "last_date": rest.last}
+    dates: dict[str, Any] = {"first_date": rest.first, "last_date": rest.last}
     note = "We are one store short."
     transfers.offer_transfer(
         stage.staff["CSPB"], buyer=buyer, area=area, **dates, mw=Decimal("0.05"), note=note, now=now

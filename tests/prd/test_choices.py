@@ -27,7 +27,7 @@ from registrations.prd.services.switches import cancel_switch, decide_switches
 from registrations.services import drafts, submission
 from tests.api.callers import Caller
 from tests.pages import form_on
-from tests.people import signed_in
+from tests.people import member, signed_in, staff
 from tests.prd.builders import SEPTEMBER, commitment, customer, position, prd_registration, switch, told
 from tests.registrations.builders import MONDAY, submitted_registration
 from tests.registrations.steps import accept, aug, status
@@ -135,6 +135,26 @@ def test_keeping_named_accounts_is_applied_when_the_edc_records_them(choose, rec
         f"{choice}: Kept 2 switching customers, as planned.",
         "Changing supplier on 2025-09-01: 2 customers. They stay in your registration unless you decide otherwise.",
     ]
+
+
+def test_a_switch_that_is_corrected_follows_the_plan_for_its_real_lse(choose, record, edc, lse):
+    third = staff(member("LSEC", "LSE"))
+    choose("keep", accounts=["1"])
+    choose_scenario(lse, Question("PECO", third.organization, SEPTEMBER, count=1), "replace", now=MONDAY)
+    record(["1"])
+    switch(edc, ["1"], third, SEPTEMBER)
+    assert (decided(), position(lse)) == ([False], (10, 9, {"LSEA": 900}, 120))
+
+
+def test_a_customer_that_is_kept_after_an_amendment_has_the_amended_terms(example, choose, edc, lse):
+    """A loss factor of 1.25 leaves each customer 3 − 2 × 1.25 = 0.5 MW."""
+    choose("replace", accounts=FOUR)
+    drafts.revise(lse, example, now=aug(5))
+    drafts.save_terms(lse, example, {"loss_factor": Decimal("1.25"), "attested": True}, now=aug(5))
+    submission.submit(lse, example, now=aug(5))
+    accept(edc, now=aug(6))
+    choose("keep", accounts=FOUR, now=aug(7))
+    assert position(lse) == (10, 5, {"LSEA": 500}, 600)
 
 
 def test_nobody_is_told_that_customers_join_or_stay_when_a_plan_ends_them(choose, record, lse, other_lse):

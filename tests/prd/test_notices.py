@@ -79,11 +79,13 @@ def test_a_correction_reaches_the_lse_named_by_mistake_and_the_provider_of_a_lea
     assert "The EDC has corrected the new LSE of 1 customer that you ended. They stay out." in told(lse)
 
 
-def test_keeping_customers_of_many_registrations_sends_each_party_one_notice(market, csp, edc, lse, other_lse):
+def test_deciding_customers_of_many_registrations_sends_each_party_one_notice(market, csp, edc, lse, other_lse):
     for account in "123":
         prd_registration(csp, edc, [customer(account, lse), customer(f"{account}0", lse)])
     switch(edc, "123", other_lse)
+    Notice.objects.all().delete()
     decide_switches(csp, Decision.objects.all(), stays=False, now=MONDAY)
+    assert (len(told(other_lse)), len(told(edc))) == (1, 1)
     Notice.objects.all().delete()
     decide_switches(csp, Decision.objects.all(), stays=True, now=MONDAY)
     assert told(other_lse) == told(edc) == ["Staying registered from 2025-08-16 after all: 3 customers of yours."]

@@ -73,6 +73,7 @@ def addresses(example, tree, edc, lse, other_lse, pjm):
     }
 
 
+@pytest.mark.slow
 def test_every_page_opens_for_a_party_and_no_record_for_an_outsider(addresses, lse, other_lse, pjm):
     clients, outsider = (
         [signed_in(lse), signed_in(pjm), signed_in(other_lse)],

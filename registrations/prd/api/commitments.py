@@ -59,9 +59,9 @@ class PrdPlans(Resource, path="prd/plans"):
     def preview(self, provider: Any, **terms: Any) -> PlanCost:
         """What a plan with these terms would add to its provider's penalties, before it is filed"""
         self.open(plans.PlanList, {})
-        if self.actor.is_pjm and not provider:
+        if not (provider := provider or (None if self.actor.is_pjm else self.actor.organization)):
             raise Refusal("Say whose plan it is.", "provider")
-        return preview_plan(self.actor, provider=provider or self.actor.organization, **terms, now=self.now)
+        return preview_plan(self.actor, provider=provider, **terms, now=self.now)
 
     @Read(shape_of(PlanCost))
     def cost(self) -> PlanCost:

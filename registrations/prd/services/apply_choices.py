@@ -26,7 +26,13 @@ FAILED = (Registration.Status.DENIED, Registration.Status.WITHDRAWN)
 
 
 def cover(choice: Choice, customers: Collection[Customer]) -> None:
-    """Add these to the plan's known customers, unless it has them."""
+    """Add these to the plan's known customers. A plan that expected one to join another LSE gives it up."""
+    planned = ChosenCustomer.objects.filter(
+        among("location", [location_id for _, location_id in customers]),
+        among("registration", {registration_id for registration_id, _ in customers}),
+        effective_date=choice.effective_date,
+    )
+    planned.exclude(choice=choice).update(choice=choice)
     had = set(choice.covered.values_list("registration", "location"))
     rows = [(choice.pk, choice.effective_date, *customer) for customer in customers if customer not in had]
     copy_rows(ChosenCustomer, ("choice_id", "effective_date", "registration_id", "location_id"), rows)
@@ -45,7 +51,7 @@ def apply_choices(
     effects = [*effects, *_adopt_endings(location_ids, days, now)]
     plans = plans.filter(provider__in={effect.claim.provider_id for effect in effects})
     choices = list(plans.select_related("transfer", "replacement").select_for_update(of=["self"]).order_by("-pk"))
-    counts, decided = defaultdict[Choice, int](int), {}
+    counts, decided = defaultdict[Choice, int](int), dict[tuple[int, int], bool]()
     for by_name in (True, False):
         for choice in choices:
             found = _open_decisions(choice).filter(among("location", location_ids))

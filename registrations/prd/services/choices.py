@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from datetime import datetime
+from typing import Any
 
 from django.db import transaction
 
@@ -137,7 +138,7 @@ def _offer(actor: Actor, choice: Choice, answer: planner.Answer, now: datetime) 
         f"For {counted(choice.customers, 'customer')} who switch to you on {choice.effective_date}. To be sure that a"
         f" registration backs it from that day, submit one by {choice.submit_by_date}."
     )
-    dates = {"first_date": answer.span.first, "last_date": answer.span.last}
+    dates: dict[str, Any] = {"first_date": answer.span.first, "last_date": answer.span.last}
     dates["answer_by_date"] = answer_by(choice.area_id, choice.effective_date, now)
     area = Zone.objects.get(pk=choice.area_id)
     return offer_transfer(

@@ -20,7 +20,7 @@ from registrations.prd.models import Decision
 from registrations.prd.services import locks, restoring
 from registrations.prd.services.replace_choices import take_over
 from registrations.prd.services.undo_endings import undo_endings
-from registrations.services.changes import end_locations
+from registrations.services.changes import end_many_locations
 
 
 @transaction.atomic
@@ -98,5 +98,4 @@ def end_for_switches(actor: Actor, leaving: Mapping[int, Mapping[date, Collectio
         for registration, by_date in leavers.items():
             for day, location_ids in by_date.items():
                 stack.enter_context(restoring.noting_forgone_days(registration, location_ids, day))
-        for registration, by_date in leavers.items():
-            end_locations(actor, registration, by_date, now=now)
+        end_many_locations(actor, leavers, now=now)

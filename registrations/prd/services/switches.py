@@ -131,7 +131,9 @@ def cancel_switch(actor: Actor, switch: Switch, *, reason: str, now: datetime) -
     undo_switches.record(actor, reverted, now)
     effects, changed = following.follow([switch.location_id], registration_ids, now, [switch.pk])
     following.tell(actor, effects, now)
-    following.mark_changed(changed | {one.registration_id for one in (*ended, *reverted)}, now)
+    following.mark_changed(
+        changed | {one.registration_id for one in ended} | {one.registration_id for one in reverted}, now
+    )
     audit.record(actor, switch, "Cancelled", now, reason=reason.strip())
     _tell_of_cancellation(actor, switch, ended, reverted, now)
     return [*ended.values(), *map(str, reverted)]
@@ -276,7 +278,9 @@ def _tell_of_cancellation(
     """One notice for each member, with all that follows for it. The switch's history keeps the same words."""
     decisions, edc_id = {*switch.decisions.all(), *ended}, switch.location.edc_id
     may_open = {edc_id, *(decision.provider_id for decision in decisions)}
-    said = [((decision.provider_id, edc_id), text) for decision, text in ended.items()]
+    said: list[tuple[tuple[int, ...], str]] = [
+        ((decision.provider_id, edc_id), text) for decision, text in ended.items()
+    ]
     said += [((one.provider_id, edc_id, one.old_lse_id, one.new_lse_id), str(one)) for one in reverted]
     said += [((pk,), text) for pk, text in apply_choices.lose_switch(actor, switch, now)]
     audit.record_all(
