@@ -15,7 +15,7 @@ from prdportal.web.pages import Page
 
 
 def _with_anchor(heading: re.Match[str]) -> str:
-    return f'<h2 id="{slugify(heading[1])}">{heading[1]}</h2>'
+    return f'<{heading[1]} id="{slugify(heading[2])}">{heading[2]}</{heading[1]}>'
 
 
 @cache
@@ -25,7 +25,7 @@ def _manual() -> dict[str, tuple[str, str]]:
     pages = {}
     for path in (settings.ASSETS / "docs").glob("*.md"):
         heading, _, body = path.read_text(encoding="utf-8").partition("\n")
-        pages[path.stem] = (heading.lstrip("# "), re.sub(r"<h2>(.*?)</h2>", _with_anchor, markdown.render(body)))
+        pages[path.stem] = (heading.lstrip("# "), re.sub(r"<(h[23])>(.*?)</\1>", _with_anchor, markdown.render(body)))
     return pages
 
 

@@ -22,4 +22,4 @@ def test_every_link_in_the_manual_reaches_its_page_and_heading(csp):
     assert any(heading for _, heading in links)
     for name, heading in links:
         assert name in shown
-        assert not heading or f'<h2 id="{heading}">' in shown[name], f"{name}#{heading}"
+        assert not heading or re.search(f'<h[23] id="{heading}">', shown[name]), f"{name}#{heading}"
