@@ -92,7 +92,7 @@ class ReadOnlyAdmin(admin.ModelAdmin):
             field, _, value = lookup_field(column, record, self)
             empty = self.get_empty_value_display()
             shown = display_for_field(value, field, empty) if field else display_for_value(value, empty)
-            figures[str(capfirst(label_for_field(column, self.model, self)))] = shown
+            figures[capfirst(str(label_for_field(column, self.model, self)))] = shown
         return figures | ({"Revision": record.revision} if hasattr(record, "revision") else {})
 
     def action_warnings(self, request: HttpRequest, action: str, records: QuerySet) -> Iterable[str]:
@@ -137,7 +137,7 @@ class EditableAdmin(ReadOnlyAdmin):
         return ()
 
     def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
-        form = super().get_form(request, obj, change, **kwargs)
+        form: Any = super().get_form(request, obj, change, **kwargs)
         return type(
             form.__name__, (CheckedAdminForm, form), {"Meta": form.Meta, "refusal": vars(request).get("refusal")}
         )

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from django.conf import settings
 from django.db.models import QuerySet
 
+from prdportal.accounts.middleware import actor_of
 from prdportal.models import FormReceipt
 from prdportal.web.submissions.keys import Submission
 
@@ -52,7 +53,7 @@ def join_twin(submission: Submission, twin: FormReceipt) -> bool:
 
 def open_receipt(submission: Submission, *, now: datetime) -> FormReceipt:
     receipt, _ = FormReceipt.objects.get_or_create(
-        user_id=submission.request.user.pk,
+        user=actor_of(submission.request).user,
         key=submission.key,
         fingerprint=submission.fingerprint,
         defaults={"route": submission.route, "created_at": now},
@@ -75,4 +76,4 @@ def forget_old_receipts(*, now: datetime) -> None:
 
 
 def _of_sender(submission: Submission) -> QuerySet[FormReceipt]:
-    return FormReceipt.objects.filter(user=submission.request.user.pk).order_by("-pk")
+    return FormReceipt.objects.filter(user=actor_of(submission.request).user).order_by("-pk")
