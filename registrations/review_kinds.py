@@ -29,7 +29,7 @@ class RegistrationReviews(ReviewKind):
             if answers := by_key.get((version.registration_id, version.rounds[-1])):
                 version.registration = answers.subject
                 if version.status == Version.Status.DISPUTED:
-                    submission.settle_dispute(version, answers, now)
+                    submission.settle_dispute(version, answers, now, actor)
                 else:
                     pending.append((version, answers))
         outcomes.settle(actor, pending, now)

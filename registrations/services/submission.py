@@ -172,14 +172,14 @@ def _with_denied_locations(registration: Registration, confirmed: Version, now: 
     return version
 
 
-def settle_dispute(version: Version, answer: Round, now: datetime) -> None:
+def settle_dispute(version: Version, answer: Round, now: datetime, actor: Actor = SYSTEM) -> None:
     """Overturning stands in for the deniers' acceptance. Whoever had not yet answered is asked again."""
     registration, upheld = version.registration, bool(answer.denials)
     result, deniers = "upheld" if upheld else "overturned", _deniers(version)
     verdict = f"PJM {result} your denial of registration {registration.pk}."
     notices.send_all(notices.notice(pk, verdict, registration.get_absolute_url(), now) for pk in deniers)
     what = f"had its denial {result} by PJM"
-    outcomes.announce(SYSTEM, [version], what, now)
+    outcomes.announce(actor, [version], what, now)
     edc = {registration.edc_id} - {registration.provider_id, *deniers}
     parties.tell([version], News.that(what, what), now, told={version.pk: edc})
     if upheld:

@@ -88,6 +88,7 @@ def test_the_form_from_an_empty_draft_to_a_confirmed_generator(csp, rival, edc, 
     assert (status(draft), draft.current.pnode_id, draft.current.loss_factor) == ("CONFIRMED", 48819, Decimal("1.04"))
 
 
+@pytest.mark.slow
 def test_each_page_is_allowed_forbidden_or_absent(csp, rival, edc, lse, pjm):
     registration = confirmed_registration(csp, edc, lse, end=date(2025, 12, 31))
     draft = drafts.revise(csp, registration, now=aug(5))

@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from prdportal.accounts import audit
 from prdportal.accounts.models import Notice
 from registrations.reviews.selectors import queue
 from registrations.reviews.services import accept_reviews
@@ -83,6 +84,7 @@ def test_the_edc_hears_of_pjms_ruling_on_an_lses_denial(csp, edc, lse, pjm):
     submission.dispute(csp, registration, reason="It is theirs.", now=aug(6))
     deny(pjm, aug(7))
     assert {code: len(texts) for code, texts in heard("upheld").items()} == {"CSPA": 1, "EDCA": 1, "LSEA": 1}
+    assert audit.trail(csp, registration).get(action__contains="upheld by PJM").user == pjm.user
 
 
 def test_accepting_500_registrations_tells_each_party_once_for_each_step(csp, edc, lse):
