@@ -102,6 +102,17 @@ def test_an_amendment_is_gated_only_if_its_method_or_locations_change(csp, edc, 
     assert registration.versions.latest("number").status == "PENDING"
 
 
+def test_a_later_change_that_is_kept_after_an_amendment_keeps_its_certification(pjm, csp, edc, lse):
+    registration = confirmed_registration(csp, edc, lse, program="ECONOMIC", retail_rate_cents_kwh=Decimal(9))
+    waive_certification(pjm, registration, reason="A new plant.", now=NOW)
+    for days, terms in ((90, {"offer_price": Decimal(200)}), (30, {"retail_rate_cents_kwh": Decimal(8)})):
+        drafts.revise(csp, registration, now=NOW)
+        drafts.save_terms(csp, registration, terms | {"effective_date": TUESDAY + DAY * days}, now=NOW)
+        submission.submit(csp, registration, now=NOW)
+        accept(edc, lse, now=NOW)
+    assert registration.versions.get(carries__isnull=False).certification.verdict == "WAIVED"
+
+
 def test_naming_an_account_opens_nobody_elses_readings(submit, csp):
     registration = submit()
     put_readings(registration, stepped_days(70))

@@ -5,7 +5,6 @@ from importlib import import_module
 import pytest
 from django.db import connection
 from django.urls import reverse
-from django.utils.html import strip_tags
 
 from prdportal.errors import NotAllowed, Refusal
 from prdportal.market.clock import DAY
@@ -16,6 +15,7 @@ from settlements.services.submission import dispute, submit, withdraw
 from tests.api.callers import Caller
 from tests.people import signed_in
 from tests.registrations.builders import listing
+from tests.registrations.steps import words
 from tests.settlements.builders import NEXT_MORNING as NOW
 from tests.settlements.builders import answer, reread, worked_example
 from tests.settlements.test_review import correct, state
@@ -32,10 +32,6 @@ def _next_morning(time_machine):
 def denied(pending, edc):
     answer(edc, deny="Wrong meter")
     return reread(pending)
-
-
-def words(actor, address):
-    return " ".join(strip_tags(signed_in(actor).get(address).text.replace("><", "> <")).split())
 
 
 def uphold(settlement, csp, pjm):

@@ -87,6 +87,13 @@ def hold_uncertified(versions: Sequence[Version], now: datetime) -> dict[int, st
     }
 
 
+def carry_forward(version: Version) -> None:
+    """Give a version that the portal made the score of the version whose method it has."""
+    alike = (one for one in (version.carries, version.amends) if one and one.baseline == version.baseline)
+    if source := next(alike, None):
+        _carry_over(source, version)
+
+
 def check_method(filings: Sequence[Filing], now: datetime) -> Iterator[Problem]:
     for filing in filings:
         version = filing.version
