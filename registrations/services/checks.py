@@ -16,12 +16,10 @@ from prdportal.market.clock import DAY, operating_day
 from prdportal.market.models import Pnode, Zone
 from registrations import hooks, terms
 from registrations.filings import FIGURES, Filing, Listing
-from registrations.lookups import among
-from registrations.models import ListedLocation, Program, ReleaseRequest, Version
-from registrations.services import exclusivity
-from registrations.services.history import impossibilities
+from registrations.models import ListedLocation, Program, Version
+from registrations.services import day_checks, exclusivity
 from registrations.spans import NO_END
-from registrations.timeline.effects import Effect, effect_of_filing
+from registrations.timeline.effects import effect_of_filing
 from registrations.timeline.reading import PERMITS, set_terms
 
 Finding = tuple[str, str]
@@ -48,34 +46,15 @@ def problems(actor: Actor, filings: Sequence[Filing], now: datetime) -> list[Pro
             *_generator(filing.version),
         ]
         found += [filing.problem(message, field) for field, message in findings]
-        found += [*_days(filing, tomorrow), *_locations(filing, market)]
+        found += [
+            *day_checks.problems(filing, tomorrow),
+            *_later_changes(filing, tomorrow),
+            *_locations(filing, market),
+        ]
     found += exclusivity.clashes(actor, exclusivity.claims_of(filings, tomorrow))
-    found += [*_upheld_already(filings, tomorrow), *_released_already(filings, tomorrow)]
+    found += [*day_checks.upheld_already(filings, tomorrow), *day_checks.released_already(filings, tomorrow)]
     added = (*hooks.EXCLUSIVITY_CHECKS, *hooks.SUBMISSION_CHECKS)
     return found + [problem for check in added for problem in check(filings, now)]
-
-
-def _upheld_already(filings: Sequence[Filing], tomorrow: date) -> Iterator[Problem]:
-    """PJM's decision is final, so the very same form cannot be sent round again."""
-    again = {filing.registration.pk: filing for filing in filings if filing.registration.pk}
-    for upheld in Version.objects.filter(among("registration", again), denial_upheld=True) if again else ():
-        filing = again[upheld.registration_id]
-        if upheld.number != filing.version.number and terms.says_the_same(upheld, filing, tomorrow):
-            message = f"PJM upheld the denial of version {upheld.number}, and this is the same."
-            yield filing.problem(f"{message} Put right what it was denied for.", "effective_date")
-
-
-def _released_already(filings: Sequence[Filing], tomorrow: date) -> Iterator[Problem]:
-    """A correction may not ask again for days that its registration gave up while it was pending."""
-    again = {one.registration.pk: one for one in filings if one.registration.pk and not one.version.amends_id}
-    granted = ReleaseRequest.objects.filter(among("held_by", again), status=ReleaseRequest.Status.GRANTED)
-    released = {
-        (pk, account): day for pk, account, day in granted.values_list("held_by", "location__account", "free_date")
-    }
-    for filing, listing, span in exclusivity.claims_of(again.values(), tomorrow) if released else ():
-        if (day := released.get((filing.registration.pk, listing.account))) and day <= span.last:
-            message = f"Account {listing.account} was released to another provider from {day}."
-            yield filing.problem(f"{message} End it before that day, or remove it.", "account", listing)
 
 
 class Market:
@@ -207,44 +186,9 @@ def _generator(version: Version, *, has_permits: bool = False) -> Iterator[Findi
         yield "method", "A generator's kW is given, so the method must be on-site generation or both."
 
 
-def _days(filing: Filing, tomorrow: date) -> Iterator[Problem]:
-    if filing.version.amends_id:
-        yield from _amendment(filing, effect_of_filing(filing, tomorrow))
-        return
-    yield from impossibilities(filing)
-    first = max(filing.version.effective_date, tomorrow)
-    if not filing.listings:
-        yield filing.problem("Add at least one location.", "account")
-    elif all(listing.last_date and listing.last_date < first for listing in filing.listings):
-        yield filing.problem(f"Every location listed leaves before {first}. Add at least one location.", "account")
-
-
-def _amendment(filing: Filing, effect: Effect) -> Iterator[Problem]:
-    amendment, first = effect.amendment, effect.first_date
-    if amendment.last_date < first:
-        message = f"It ends on {amendment.last_date}, before the changes would take effect on {first}."
-        yield filing.problem(f"{message} Move one of the two dates.", "terminate_date")
-        return
-    released = effect.limits.released
-    taken_back = [
-        one for one in filing.listings if one.account in amendment.added and released.get(one.account, NO_END) <= first
-    ]
-    for listing in taken_back:
-        message = f"Account {listing.account} was released to another provider from {released[listing.account]}."
-        yield filing.problem(
-            f"{message} Remove it. If the customer comes back, register it afresh.", "account", listing
-        )
-    if effect.changes_no_day and amendment.last_date > effect.before.span.last:
-        message = f"No location stays until {effect.before.span.last}, so a later end adds no day."
-        yield filing.problem(f"{message} Add a location by amending it, or register afresh.", "account")
-    elif effect.changes_no_day and not taken_back:
-        yield filing.problem(
-            "Nothing has changed on any day. Change something, or discard this draft.", "effective_date"
-        )
-    elif not effect.changes_no_day and effect.leaves_no_location:
-        yield filing.problem(f"No location would be left from {first}. Add one, or terminate it instead.", "account")
-    # A later change was checked against the terms that this one replaces.
-    for period in effect.later_periods:
+def _later_changes(filing: Filing, tomorrow: date) -> Iterator[Problem]:
+    """Those that are confirmed were checked against the terms that this amendment replaces."""
+    for period in effect_of_filing(filing, tomorrow).later_periods if filing.version.amends_id else ():
         later = set_terms(Version(), period.terms)
         for field, message in (*_alm(later), *_generator(later, has_permits=bool(period.terms[PERMITS]))):
             since = f"From {period.span.first}, with the change that is confirmed for that day"

@@ -1,7 +1,7 @@
 """What the answers to a registration's reviews lead to. Everything here works on many locked registrations at once."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -11,19 +11,16 @@ from prdportal.accounts import audit
 from prdportal.accounts.actors import SYSTEM, Actor
 from prdportal.accounts.models import Role
 from prdportal.market.clock import DAY, operating_day
-from prdportal.wording import counted
 from registrations import hooks
-from registrations.models import Enrolment, ListedLocation, Registration, Version
+from registrations.models import ListedLocation, Registration, Version
 from registrations.reviews.kinds import Round
 from registrations.reviews.models import Review
 from registrations.reviews.services import cancel_reviews
-from registrations.services import amendments, enrolments, parties
+from registrations.services import amendments, enrolments, outcome_notices, parties
 from registrations.services.filing import customers
 from registrations.services.locking import KIND
 from registrations.services.parties import News, Party
-from registrations.timeline.effects import Effect, effect_of
-
-TOO_LATE = "too late to change any day"
+from registrations.timeline.effects import effect_of
 
 
 class Confirmation(NamedTuple):
@@ -52,7 +49,7 @@ def settle(actor: Actor, rounds: Sequence[tuple[Version, Round]], now: datetime)
     close(denied, Version.Status.DENIED, now)
     _note(SYSTEM, denied, "is denied", now)
     parties.tell(denied, News.that("is denied", "are denied"), now, but=deniers)
-    _tell_edcs({version: struck[version] for version in struck.keys() - denied}, now)
+    outcome_notices.tell_partly_denied({version: struck[version] for version in struck.keys() - denied}, now)
     confirm(confirmed, now)
 
 
@@ -70,18 +67,13 @@ def confirm(confirmations: Sequence[Confirmation], now: datetime) -> None:
     set_status(versions, Registration.Status.CONFIRMED)
     _rename([*new, *last_in_force])
     enrolments.refresh_dates(registration_ids)
-    enrolled = set(Enrolment.objects.filter(version__in=new).values_list("version", flat=True).distinct())
-    outcomes = {version: _in_force(version, version.pk in enrolled, effects.get(version)) for version in versions}
+    outcomes = outcome_notices.describe_confirmed(versions, effects)
     audit.record_all(
         audit.entry(SYSTEM, version.registration, f"Version {version.number} {outcomes[version]}"[:80], at)
         for version, at, _ in confirmations
     )
     hooks.enrolled(registration_ids, now)
-    details = dict(_left_out(versions)) | dict(_dropped(effects))
-    late = [version for version in versions if TOO_LATE in outcomes[version]]
-    on_time = [version for version in versions if TOO_LATE not in outcomes[version]]
-    parties.tell(on_time, News(outcomes.__getitem__, "are confirmed"), now, details=details)
-    parties.tell(late, News(outcomes.__getitem__, f"are confirmed, but {TOO_LATE}"), now)
+    outcome_notices.tell_confirmed(outcomes, effects, now)
 
 
 def _mark_confirmed(confirmations: Sequence[Confirmation]) -> None:
@@ -139,48 +131,13 @@ def announce(actor: Actor, versions: Iterable[Version], what: str, now: datetime
     versions = list(versions)
     _note(actor, versions, what, now)
     providers = {version.pk: [version.registration.provider_id] for version in versions}
-    parties.tell(versions, News.that(what, f"have news: each {what}"), now, told=providers)
+    parties.tell(versions, News.that(what, f"are in the same state: each {what}"), now, told=providers)
 
 
 def _note(actor: Actor, versions: Iterable[Version], what: str, now: datetime) -> None:
     audit.record_all(
         audit.entry(actor, version.registration, f"Version {version.number} {what}", now) for version in versions
     )
-
-
-def _in_force(version: Version, has_days: bool, effect: Effect | None) -> str:
-    if effect is None:
-        return f"is confirmed, in force from {version.in_force_date}" if has_days else f"is confirmed, but {TOO_LATE}"
-    if effect.changes_no_day:
-        return f"is confirmed, but {TOO_LATE}"
-    if effect.amendment.moves_start and effect.before.span.first >= effect.limits.earliest_date:
-        outcome = f"is confirmed: it starts on {version.in_force_date}"
-    else:
-        outcome = f"is confirmed, in force from {version.in_force_date}"
-    if effect.after.span.last == effect.before.span.last:
-        return outcome
-    return f"{outcome}, and ends on {version.terminate_date}" if version.terminate_date else f"{outcome}, with no end"
-
-
-def _left_out(versions: Sequence[Version]) -> Iterator[tuple[Party, str]]:
-    """Without this, an LSE whose customers were denied would read "confirmed" as being about them."""
-    denied = ListedLocation.objects.filter(version__in=[version.pk for version in versions], denied=True)
-    for version_id, lse_id, count in denied.values_list("version", "lse").annotate(Count("pk")):
-        yield (version_id, lse_id), f"It was denied for {counted(count, 'customer')} of yours."
-
-
-def _dropped(effects: Mapping[Version, Effect]) -> Iterator[tuple[Party, str]]:
-    """An LSE whose customers a change removes is not asked to review it, so it would not otherwise know."""
-    for version, effect in effects.items():
-        lost = defaultdict(list)
-        for one in effect.locations:
-            if one.old and one.old.lse_id and one.old.lse_id != (one.new and one.new.lse_id):
-                lost[one.old.lse_id].append(one)
-        for lse_id, theirs in lost.items():
-            first, count = min(one.span.first for one in theirs), len({one.account for one in theirs})
-            text = f"registration {version.registration_id} no longer has {counted(count, 'customer')} of yours"
-            is_put_off = all(one.span.last < effect.amendment.first_date for one in theirs)
-            yield (version.pk, lse_id), f"{f'Before {effect.first_date}' if is_put_off else f'From {first}'}, {text}."
 
 
 def _day_decided(review: Review) -> date:
@@ -216,16 +173,6 @@ def _strike_denied_locations(
             for version in losers
         )
     return struck
-
-
-def _tell_edcs(struck: Mapping[Version, int], now: datetime) -> None:
-    """The provider has the LSE's own answer already, and other LSEs may not know of these locations."""
-    news = News(
-        lambda version: f"is denied by an LSE for {counted(struck[version], 'location')}, and goes on for the rest",
-        "are each denied by an LSE for some locations, and go on for the rest",
-    )
-    edcs = {one.pk: {one.registration.edc_id} - {one.registration.provider_id} for one in struck}
-    parties.tell(list(struck), news, now, told=edcs)
 
 
 def _rename(versions: Sequence[Version]) -> None:

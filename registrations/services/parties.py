@@ -66,9 +66,11 @@ def tell(
     for version in versions:
         headline, theirs = f"{subject(version)} {news.of_one(version)}.", by_version[version.pk]
         for pk in (pk for pk in {*told[version.pk], *theirs} if (version.pk, pk) not in but):
-            text = f"{headline} {theirs.get(pk, '')}".strip() if pk in told[version.pk] else theirs[pk]
-            notice = notices.notice(pk, text, version.registration.get_absolute_url(), now)
-            (changes if version.amends_id else new).append(notice)
+            text, url = f"{headline} {theirs.get(pk, '')}".strip(), version.registration.get_absolute_url()
+            if pk not in told[version.pk]:
+                # It may have nothing left in the registration, and then cannot open it.
+                text, url = theirs[pk], reverse("registrations:locations")
+            (changes if version.amends_id else new).append(notices.notice(pk, text, url, now))
     url = reverse("registrations:list")
     notices.send_grouped(new, lambda count: f"{count:,} registrations {news.of_many}.", url)
     notices.send_grouped(changes, lambda count: f"{count:,} changes to registrations {news.of_many}.", url)
