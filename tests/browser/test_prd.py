@@ -68,7 +68,7 @@ def billed(clock, visit, pjm, *members):
 
 def expect_only_credit(page, amount):
     follow(page, "June 2025")
-    expect(page.get_by_role("row", name="2625")).to_contain_text(amount)
+    expect(page.get_by_role("row", name="2625 LSE PRD June 2025")).to_contain_text(amount)
     expect(page.get_by_role("row", name="1669")).to_have_count(0)
 
 
