@@ -1,20 +1,29 @@
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from django.db.models import QuerySet
+from django.utils import timezone
 
 from prdportal.accounts.actors import Actor
 from prdportal.imports import cells
+from prdportal.imports.grids import Grid
 from prdportal.imports.kinds import Outcome
 from prdportal.imports.models import Upload
+from prdportal.imports.sources import Source
 from prdportal.imports.tables import Column, Table, TableKind
 from prdportal.market.clock import EPT
+from prdportal.wording import counted
 from settlements.models import Event
 from settlements.selectors import participations
 from settlements.services import derations
 from settlements.services.awards import AwardRow, record_awards
 from settlements.services.recording import EventRow, record_events
+from settlements.tables import event_standing
+
+EVENTS_PER_QUERY = 100
 
 
 class Events(TableKind):
@@ -30,6 +39,16 @@ class Events(TableKind):
         Column("end", cells.Moment(), required=True, example="2025-08-12T16:00-04:00"),
         Column("settled", cells.YesNo(), example="yes", help="With no, it shapes baselines but earns nothing."),
     )
+
+    def grid(self, file: Source) -> Grid:
+        """The list's export has cancelled events too, and reading those would call them again."""
+        grid = super().grid(file)
+        if (index := grid.find("status")) is not None:
+            cancelled = (grid.cells(index).str.to_lowercase() == "cancelled").fill_null(False)
+            if count := int(cancelled.sum()):
+                file.note(f"Skipped {counted(count, 'row')} whose status is cancelled.")
+                grid.frame = grid.frame.filter(~cancelled)
+        return grid
 
     def apply(self, actor: Actor, content: Table, upload: Upload, now: datetime) -> Outcome:
         rows = [
@@ -47,15 +66,20 @@ class Events(TableKind):
         return record_events(actor, rows, now=now, upload=upload)
 
 
-def export_events(actor: Actor, events: QuerySet[Event]) -> Iterator[Sequence[Any]]:
-    """As the upload reads them. Cancelled ones are left out, since uploading them would call them again."""
-    parts = participations(actor).filter(event__in=events.values("pk"), event__cancelled_at=None)
-    rows = parts.order_by("-event__start_at", "event", "registration").values_list(
-        "registration", "event__type", "event__start_at", "event__end_at", "settled"
-    )
-    yield [column.name for column in Events.columns]
-    for registration_id, kind, *times, settled in rows.iterator(2000):
-        yield [registration_id, kind, *(at.astimezone(EPT).isoformat(timespec="minutes") for at in times), settled]
+def export_events(actor: Actor, events: QuerySet[Event], now: datetime | None = None) -> Iterator[Sequence[Any]]:
+    """Give these events in their order, a row for each registration: the upload's columns, and the list's status."""
+    yield [*(column.name for column in Events.columns), "status"]
+    remaining, now = events.iterator(EVENTS_PER_QUERY), now or timezone.now()
+    while batch := list(islice(remaining, EVENTS_PER_QUERY)):
+        called = defaultdict(list)
+        parts = participations(actor).filter(event__in=[event.pk for event in batch]).order_by("registration")
+        for event_id, registration_id, settled in parts.values_list("event", "registration", "settled"):
+            called[event_id].append((registration_id, settled))
+        for event in batch:
+            times = [at.astimezone(EPT).isoformat(timespec="minutes") for at in (event.start_at, event.end_at)]
+            status = event_standing(event, now)
+            for registration_id, settled in called[event.pk]:
+                yield [registration_id, event.type, *times, settled and not event.cancelled_at, status]
 
 
 class Awards(TableKind):

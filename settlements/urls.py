@@ -5,7 +5,6 @@ from settlements.views import actions, bids, calls, derations, events, settlemen
 app_name = "settlements"
 urlpatterns = [
     path("events/", events.EventList.as_view(), name="events"),
-    path("events/file/", events.EventsFile.as_view(), name="events_file"),
     path("events/new/", calls.Schedule.as_view(), name="schedule"),
     path("events/new/emergency/", calls.CallEmergency.as_view(), name="emergency"),
     path("events/new/dispatch/", calls.Dispatch.as_view(), name="dispatch"),

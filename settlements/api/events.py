@@ -1,10 +1,8 @@
 from rest_framework import serializers
 
-from prdportal.api.endpoints import Download, Read, Rows, Step, history
+from prdportal.api.endpoints import Read, Rows, Step, history
 from prdportal.api.outputs import field_for, record
 from prdportal.api.resources import Resource
-from settlements.filters import EventFilter
-from settlements.metering.api import ExportForm
 from settlements.models import Event, Participation
 from settlements.views import calls, events
 
@@ -13,8 +11,6 @@ ParticipationOut = record(
     "id event registration settled acknowledged_at",
     provider=serializers.CharField(source="registration.provider.code"),
 )
-
-FileForm = type("FileForm", (ExportForm,), {name: each.field for name, each in EventFilter.declared_filters.items()})
 
 
 class Events(Resource, path="events"):
@@ -29,12 +25,6 @@ class Events(Resource, path="events"):
     retrieve = Read()
     registrations = Rows(events.EventPage, ParticipationOut, summary="Who is called, and who has acknowledged")
     history = history()
-    file = Download(
-        page=events.EventsFile,
-        form=FileForm,
-        detail=False,
-        summary="Those not cancelled, as the events upload reads them",
-    )
     schedule_test = Step(calls.Schedule, detail=False)
     call_emergency = Step(calls.CallEmergency, detail=False)
     dispatch_ = Step(calls.Dispatch, detail=False)

@@ -2,7 +2,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import Count, Max, Q, QuerySet
-from django.http import HttpRequest
 from django.urls import reverse
 
 from prdportal.errors import NotAllowed
@@ -17,7 +16,6 @@ from settlements.uploads import export_events
 
 
 class EventList(ListPage):
-    template_name = "settlements/events.html"
     title = "Events"
     intro = "Emergencies, tests and real-time reductions. Once ended, each gives a settlement per registration and day."
     table_class = tables.EventTable
@@ -32,6 +30,9 @@ class EventList(ListPage):
     def select(self) -> QuerySet[Event]:
         return selectors.events_with_counts(self.actor).order_by("-start_at", "-pk")
 
+    def export_rows(self, rows: Any) -> exports.Rows:
+        return export_events(self.actor, rows, self.now)
+
     def table_options(self) -> dict[str, Any]:
         return {"now": self.now}
 
@@ -44,14 +45,6 @@ class EventList(ListPage):
             yield Link("Upload events", reverse("imports:new", args=["events"]))
         elif self.actor.can_act and selectors.biddable(self.actor, self.now).exists():
             yield Link("Give notice of a reduction", reverse("settlements:notice"), primary=True)
-
-
-class EventsFile(Page):
-    """The events that the list's filters find, in the layout of the events upload."""
-
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        found = filters.EventFilter(request.GET, selectors.events_with_counts(self.actor), actor=self.actor).qs
-        return exports.download("events", request.GET.get("export", "csv"), export_events(self.actor, found))
 
 
 class OfEvent(Page):

@@ -37,7 +37,7 @@ LISTS = {
     "obligations": "prd:obligations",
     "offered_locations": "prd:offered_locations",
     "zip_pnodes": "curves:zip_codes",
-    "events": "settlements:events_file",
+    "events": "settlements:events",
     "awards": "settlements:awards",
     "loss_derations": "settlements:derations",
     "temperatures": "baselines:temperatures",

@@ -53,14 +53,13 @@ def test_the_export_is_the_list(pjm, csp, edc, lse):
     cancel_event(pjm, call_test(pjm, *both), reason="Storm", now=NOW)
     call_test(pjm, both[0], start_at=at_ept(TUESDAY - DAY, 9), end_at=at_ept(TUESDAY - DAY, 10))
     assert exported(csp, "events", "show=cancelled") == [
-        ["Start", "End", "Type", "Status", "Registrations", "Yet to acknowledge"],
-        ["2025-08-12 14:00 EPT", "2025-08-12 16:00 EPT", "Test", "Cancelled", "2", "0"],
+        ["registration_id", "type", "start", "end", "settled", "status"],
+        *([str(one.pk), "TEST", "2025-08-12T14:00-04:00", "2025-08-12T16:00-04:00", "no", "Cancelled"] for one in both),
     ]
-    assert [row[3] for row in exported(csp, "events", "sort=start_at")[1:]] == ["Ended", "Cancelled"]
-    assert exported(pjm, "events_file") == [
-        ["registration_id", "type", "start", "end", "settled"],
-        [str(both[0].pk), "TEST", "2025-08-11T09:00-04:00", "2025-08-11T10:00-04:00", "yes"],
-    ]
+    rows = exported(csp, "events", "sort=start_at")
+    assert [row[-1] for row in rows[1:]] == ["Ended", "Cancelled", "Cancelled"]
+    again = commit(pjm, "events", "\n".join(map(",".join, rows)), now=NOW)
+    assert (again.new, again.unchanged, Event.objects.count()) == (0, 1, 2)
 
 
 def test_a_submitted_settlement_exports_no_last_day_as_its_row_shows_none(pending, csp):
@@ -76,10 +75,9 @@ def test_an_event_can_start_at_the_second_half_past_one(pjm, csp, edc, lse):
     assert Event.objects.get().start_at == datetime(2025, 11, 2, 6, 30, tzinfo=UTC)
 
 
-def test_the_api_tells_the_two_half_past_ones_apart_and_gives_an_events_file(pjm, csp, edc, lse):
+def test_the_api_tells_the_two_half_past_ones_apart(pjm, csp, edc, lse):
     pk, api = confirmed_registration(csp, edc, lse).pk, Caller(pjm)
     times = {"start_at": "2025-11-02T01:30-04:00", "end_at": "2025-11-02T01:30-05:00"}
     api.do("events/schedule-test/", {"type": "TEST", "zones": ["PECO"], **times})
     row = f"{pk},TEST,{times['start_at']},{times['end_at']},yes"
-    assert row in api.get("events/file/", type="TEST").getvalue().decode()
-    assert b"TEST" not in api.get("events/file/", type="ALM").getvalue()
+    assert row in api.get("events/", type="TEST", export="csv").getvalue().decode()
