@@ -56,14 +56,14 @@ class QueueTable(ReviewTable):
     def value_last_date(self, value: date) -> date:
         return value
 
-    def render_days_left(self, value: date, record: Review) -> str:
-        left = self.value_days_left(record)
+    def render_days_left(self, value: date, record: Review | None = None) -> str:
+        left = self.value_days_left(value, record)
         tone = "bad" if left <= 1 else "waiting" if left <= 3 else "plain"
         text = "1 (today)" if left == 1 and value == self.today else left
         return format_html('<span class="status status-{}">{}</span>', tone, text)
 
-    def value_days_left(self, record: Review) -> int:
-        return record.days_left(self.calendar, self.today)
+    def value_days_left(self, value: date, record: Review | None = None) -> int:
+        return self.calendar.days_left(self.today, value, record.opened_at if record else None)
 
 
 class AnsweredTable(ReviewTable):
