@@ -65,6 +65,8 @@ class Template(KindPage):
 
 
 class NewUpload(KindPage, ActionPage):
+    # So going Back to send a mended file needs no question.
+    only_previews = True
     template_name = "imports/new.html"
     form_class = forms.UploadForm
     done = ""

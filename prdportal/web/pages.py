@@ -1,6 +1,7 @@
 """The three shapes of page: a record, a list, and an action."""
 
 from collections.abc import Iterable
+from copy import copy
 from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from django_tables2.rows import BoundRows
 
 from prdportal.accounts.actors import Actor
 from prdportal.accounts.middleware import actor_of
-from prdportal.errors import NotAllowed, Refusal, refuse_any
+from prdportal.errors import NotAllowed, Refusal, Stale, refuse_any
 from prdportal.search.selectors import saved_filters
 from prdportal.web import exports
 from prdportal.web.forms import ActionForm, far_dates
@@ -190,12 +191,22 @@ class ActionPage(Page, FormView):
 
     def refused(self, form: forms.Form, refusal: Refusal) -> HttpResponse:
         show_on_form(form, refusal)
+        if isinstance(refusal, Stale):
+            _renew_hidden_fields(form)
         return self.form_invalid(form)
 
     def go_on(self, destination: Any) -> HttpResponse:
         response = redirect(destination or self.back_url())
         note_result(self.request, response.url)
         return response
+
+
+def _renew_hidden_fields(form: forms.Form) -> None:
+    """The page now shows the latest revision, so the form must carry that one, or it could never be sent."""
+    form.data = data = copy(form.data)
+    for field in form.hidden_fields():
+        if field.initial is not None:
+            data[field.html_name] = str(field.initial)  # type: ignore[index]
 
 
 def show_on_form(form: forms.BaseForm, refusal: Refusal) -> None:

@@ -194,15 +194,20 @@ class Picker:
         return known, 0, []
 
     def _by_amount(self) -> tuple[list[Customer], int, list[Step]]:
-        """Undecided switches come first, then the customers of earlier choices. The rest cannot be named yet."""
+        """Those of earlier plans come first, then undecided switches, then decided ones. The rest have no names yet."""
         question = self.question
         wanted = _Wanted(question.count, Fraction(question.mw) if question.mw else None)
         undecided = [] if question.replaces else self._note_decisions(self.decisions.filter(stays=None))
-        known = list(wanted.take(undecided, self._mw))
         is_open_ended = not (question.count or question.mw)
+        # The same count again is a change of mind, unless the provider says that these are additional customers.
+        follows_plans = bool(self._plans) and not is_open_ended
+        known = [] if follows_plans else list(wanted.take(undecided, self._mw))
         if wanted.is_met or (known and is_open_ended):
             return known, 0, []
-        able, gone = ([], []) if question.additional else self._decided_before(*self._earlier_rows())
+        decisions, planned = self._earlier_rows()
+        able, gone = ([], []) if question.additional else self._decided_before(decisions, planned)
+        in_plans = set(planned.values_list("registration", "location")) if follows_plans else set()
+        in_order = [*(one for one in able if one in in_plans), *(undecided if follows_plans else ()), *able]
         pool = [
             step
             for step in [*self.portfolio.steps, *(step.times(-1) for step in self._enrolled(able))]
@@ -211,7 +216,8 @@ class Picker:
         rest = self.worth(pool)
         each_mw = Fraction(rest.registered_mw or 0) / (rest.locations or 1)
         taken = self._take_awaited(wanted, each_mw, rest.locations)
-        known += (again := wanted.take(able, self._mw))
+        known += wanted.take(list(dict.fromkeys(in_order)), self._mw)
+        again = set(known).intersection(able)
         lost = len(wanted.take(gone, lambda some: each_mw * len(some) or Fraction(checks.MOST_MW)))
         awaited = sum(taken.values())
         if not is_open_ended:

@@ -6,11 +6,15 @@ from datetime import datetime
 
 from django.db.models import Count
 
+from prdportal.accounts import notices
+from prdportal.market.clock import DAY, operating_day
 from prdportal.wording import counted
 from registrations.models import Enrolment, ListedLocation, Version
+from registrations.reviews.models import Review
 from registrations.services import parties
+from registrations.services.locking import KIND
 from registrations.services.parties import News, Party
-from registrations.timeline.effects import Effect
+from registrations.timeline.effects import Effect, effect_of
 
 TOO_LATE = "is confirmed, but too late to change any day"
 
@@ -25,19 +29,40 @@ def describe_confirmed(versions: Sequence[Version], effects: Mapping[Version, Ef
 def tell_confirmed(outcomes: Mapping[Version, str], effects: Mapping[Version, Effect], now: datetime) -> None:
     on_time = [version for version, outcome in outcomes.items() if outcome != TOO_LATE]
     details = dict(_left_out(on_time)) | dict(_dropped(effects))
-    parties.tell(on_time, News(outcomes.__getitem__, "are confirmed"), now, details=details)
+    told = parties.parties_of(on_time)
+    for version in effects.keys() & on_time:
+        # One that loses every customer is told just that.
+        told[version.pk] |= effects[version].concerned_lses() & set(version.listed.values_list("lse", flat=True))
+        if leaving := _leaving_by_denial(effects[version]):
+            details[version.pk, version.registration.provider_id] = leaving
+    parties.tell(on_time, News(outcomes.__getitem__, "are confirmed"), now, told=told, details=details)
     late = [version for version, outcome in outcomes.items() if outcome == TOO_LATE]
     parties.tell(late, News.that(TOO_LATE, "are confirmed, but too late to change any day"), now)
 
 
 def tell_partly_denied(struck: Mapping[Version, int], now: datetime) -> None:
-    """Tell the EDCs. The provider has the LSE's own answer already, and other LSEs may not know of these locations."""
+    """Tell the EDCs, and warn a provider that will lose confirmed days. Other LSEs may not know of these locations."""
     news = News(
         lambda version: f"is denied by an LSE for {counted(struck[version], 'location')}, and goes on for the rest",
         "are each denied by an LSE for some locations, and go on for the rest",
     )
     edcs = {one.pk: {one.registration.edc_id} - {one.registration.provider_id} for one in struck}
     parties.tell(list(struck), news, now, told=edcs)
+    waiting = Review.objects.filter(kind=KIND, status=Review.Status.OPEN)
+    for version in (one for one in struck if one.amends_id and waiting.filter(subject_id=one.registration_id).exists()):
+        if leaving := _leaving_by_denial(effect_of(version, operating_day(now) + DAY)):
+            registration = version.registration
+            text = f"{parties.subject(version)} goes on. {leaving} To prevent that, withdraw the change."
+            notices.send(registration.provider_id, text, registration.get_absolute_url(), now)
+
+
+def _leaving_by_denial(effect: Effect) -> str:
+    denying = effect.limits.denying_lses if effect.changes_prices else ()
+    lost = [one for one in effect.locations if one.old and not one.new and one.old.lse_id in denying]
+    if not lost:
+        return ""
+    leavers, first = counted(len({one.account for one in lost}), "location"), min(one.span.first for one in lost)
+    return f"From {first} it loses {leavers}, whose LSE denied the new terms."
 
 
 def _in_force(version: Version, has_days: bool, effect: Effect | None) -> str:

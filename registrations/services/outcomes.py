@@ -20,7 +20,7 @@ from registrations.services import amendments, enrolments, outcome_notices, part
 from registrations.services.filing import customers
 from registrations.services.locking import KIND
 from registrations.services.parties import News, Party
-from registrations.timeline.effects import effect_of
+from registrations.timeline.effects import effect_of, is_concerned
 
 
 class Confirmation(NamedTuple):
@@ -152,7 +152,10 @@ def _strike_denied_locations(
     by_lse, struck = defaultdict(list), defaultdict[Version, int](int)
     for version, answers in rounds:
         for review in answers.denials:
-            if review.role == Role.LSE:
+            # An LSE whose customers an amendment leaves alone has nothing in it to deny.
+            if review.role == Role.LSE and (
+                not version.amends_id or is_concerned(review.reviewer_id, version, operating_day(now) + DAY)
+            ):
                 by_lse[review.reviewer_id].append(version)
     for lse_id, versions in by_lse.items():
         theirs = ListedLocation.objects.filter(version__in=versions, lse=lse_id, denied=False)

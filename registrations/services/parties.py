@@ -30,9 +30,11 @@ class News(NamedTuple):
 
 
 def parties_of(versions: Sequence[Version]) -> dict[int, set[int]]:
-    """By version ID, the organizations that it names or that were asked to review it."""
+    """By version ID, its provider, its EDC, its reviewers, and the LSEs of a new registration."""
     found = {one.pk: {one.registration.provider_id, one.registration.edc_id} for one in versions}
-    for pk, lse_id in ListedLocation.objects.filter(among("version", found)).values_list("version", "lse").distinct():
+    # An amendment's form also names LSEs that it does not concern.
+    named = ListedLocation.objects.filter(among("version", [one.pk for one in versions if not one.amends_id]))
+    for pk, lse_id in named.values_list("version", "lse").distinct():
         found[pk].add(lse_id)
     rounds = {(one.registration_id, number): one.pk for one in versions for number in one.rounds}
     reviews = Review.objects.filter(among("subject_id", {one.registration_id for one in versions}), kind=KIND)

@@ -140,6 +140,8 @@ def dispute(
     if version.status == Status.CONFIRMED:
         version = _with_denied_locations(registration, version, now)
     filing = Filing(registration, version, terms.listings_of(version, with_denied=True))
+    if version.amends_id and effect_of_filing(filing, operating_day(now) + DAY).changes_no_day:
+        raise Refusal("Overturning this denial would change no coming day, so there is nothing to dispute.")
     check(actor, [filing], now)
     version.status, version.dispute_reason = Status.DISPUTED, reason.strip()
     version.rounds.append(registration.revision)

@@ -61,6 +61,16 @@ class Effect:
         """Those of the confirmed changes that start after the amendment does, and that will still apply."""
         return [one for one in self.after.periods if self.amendment.first_date < one.span.first <= self.after.span.last]
 
+    @property
+    def changes_prices(self) -> bool:
+        """Whether it changes a shared term that moves money. If so, the customers of an LSE that denies it leave."""
+        return any(one.name in self.limits.money_terms for one in self.terms)
+
+    def concerned_lses(self) -> set[int]:
+        """Those that have, gain or lose a customer on some day that it changes."""
+        sides = (side for one in self.locations for side in (one.old, one.new))
+        return {side.lse_id for side in sides if side and side.lse_id} | self.customers_by_lse().keys()
+
     def added_days(self) -> list[tuple[Listing, Span]]:
         return [(Listing(one.account, *one.new), one.span) for one in self.locations if one.new and not one.old]
 
@@ -86,6 +96,12 @@ def effect_of(version: Version, earliest_date: date) -> Effect:
     holds = reading.stays_of(version.enrolments.filter(confirmed=False))
     held = {account: [stay.span for stay in stays] for account, stays in holds.items()}
     return replace(effect, limits=replace(effect.limits, held=held))
+
+
+def is_concerned(lse_id: int, version: Version, earliest_date: date) -> bool:
+    """Whether the amendment, as it was asked for, changes any day of that LSE's customers."""
+    effect = _as_asked(version, earliest_date)
+    return lse_id in replace(effect, limits=replace(effect.limits, denying_lses=())).concerned_lses()
 
 
 def effect_of_filing(filing: Filing, earliest_date: date) -> Effect:

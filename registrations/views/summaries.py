@@ -82,6 +82,7 @@ def changes(actor: Actor, version: Version, now: datetime) -> dict[str, Any]:
         denied = version.listed.filter(denied=True).values_list("account", flat=True)
         found |= {
             "in_progress": True,
+            "changes_prices": effect.changes_prices,
             "changed_accounts": [*listed.added, *listed.changed, *listed.last_dates, *denied],
             "later_dates": [period.span.first for period in effect.later_periods],
             "timeline_after": timelines.drawn(stretches_from(today + DAY, effect.after, lse_id), today),

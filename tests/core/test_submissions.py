@@ -29,7 +29,7 @@ from settlements.compliance.models import Declaration
 from tests.pages import choose_action, form_on, forms_on
 from tests.people import PASSWORD, signed_in
 from tests.prd.builders import PARAMETERS, commitment, customer, prd_registration, set_parameters
-from tests.registrations.builders import MONDAY
+from tests.registrations.builders import MONDAY, filing
 
 ALREADY = "You had already sent this form, on 2025-08-04"
 
@@ -267,10 +267,24 @@ def parameters_file(value):
 def test_a_file_is_a_repeat_only_if_its_content_is_the_same(pjm):
     form = upload_form(pjm)
     assert form.submit(file=parameters_file("1.09")).url == form.submit(file=parameters_file("1.09")).url
-    held = form.submit(file=parameters_file("1.08"))
-    assert "Choose rates.csv again" in held.text
-    form_on(held).submit(file=parameters_file("1.08"))
+    form.submit(file=parameters_file("1.08"))
     assert list(Upload.objects.values_list("status", "new")) == [("PREVIEWED", 1)] * 2
+
+
+def test_a_held_form_asks_for_its_file_again(csp, edc, lse):
+    draft = drafts.start_draft(csp, filing(csp, edc, lse, accounts=[]), now=MONDAY)
+    form = form_on(signed_in(csp).get(reverse("registrations:edit-file", args=[draft.pk])))
+
+    def sites(account):
+        return SimpleUploadedFile(
+            "sites.csv", f"account,customer_name,lse,reduction_kw\n{account},Mill,LSEA,5".encode()
+        )
+
+    form.submit(file=sites("1"))
+    held = form.submit(file=sites("2"))
+    assert (held.status_code, "sites.csv" in held.text, ListedLocation.objects.count()) == (409, True, 1)
+    form_on(held).submit(file=sites("2"))
+    assert ListedLocation.objects.count() == 2
 
 
 def test_an_upload_is_not_held_in_one_transaction(transactional_db, pjm, monkeypatch):

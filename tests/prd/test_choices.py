@@ -85,6 +85,14 @@ def test_a_later_choice_replaces_the_earlier(choose, record, lse, first, second,
     assert list(Choice.objects.order_by("pk").values_list("status", "awaited")) == [("REPLACED", 0), ("STANDING", 0)]
 
 
+@pytest.mark.parametrize(("additional", "ended", "status"), [(False, 0, "CANCELLED"), (True, 4, "OFFERED")])
+def test_a_count_means_a_plans_customers_before_the_undecided(choose, record, additional, ended, status):
+    record(range(1, 11))
+    choose("transfer", count=4)
+    choose("keep", count=4, additional=additional)
+    assert (decided().count(True), decided().count(False), offers()) == (4, ended, [(4, status)])
+
+
 def test_all_ten_can_be_kept_after_all_ten_were_ended(choose, record, lse):
     record(range(1, 11))
     choose("transfer")

@@ -13,6 +13,7 @@ from prdportal.web.registry import todos
 from registrations.models import Permit, Registration, ReleaseRequest
 from registrations.reviews.selectors import queue
 from registrations.services import drafts, submission
+from tests.pages import form_on
 from tests.people import signed_in, staff
 from tests.registrations.builders import confirmed_registration, filing, listing, submitted_registration
 from tests.registrations.steps import accept, aug, days, deny, status
@@ -180,6 +181,17 @@ def test_extend_withdraw_copy_discard_and_terminate(csp, edc, lse):
     assert client.post(url("discard", Registration.objects.get(status="DRAFT")))["Location"] == url("list")
     client.post(url("terminate", registration), {"last_date": "2025-08-31"})
     assert days(Registration.objects.get()) == [("1", 1, "2025-06-01", "2025-08-31")]
+
+
+def test_a_form_that_was_refused_as_out_of_date_can_then_be_sent(csp, edc, lse):
+    draft = drafts.start_draft(csp, filing(csp, edc, lse, accounts=["1"]), now=aug(5))
+    form = form_on(signed_in(csp).get(url("edit-check", draft)))
+    drafts.save_locations(csp, draft, [listing("2", lse)], now=aug(5))
+    refused = form.submit()
+    assert "This changed after you opened it" in refused.text
+    assert "Example Customer 2" in refused.text
+    form_on(refused).submit()
+    assert status(draft) == "PENDING"
 
 
 def test_a_release_from_the_check_step_to_pjms_order(csp, rival, edc, lse, pjm):

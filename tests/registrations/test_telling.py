@@ -1,8 +1,10 @@
 """Every party hears of every outcome, once."""
 
 from datetime import date
+from decimal import Decimal
 
 import pytest
+import time_machine
 
 from prdportal.accounts import audit
 from prdportal.accounts.models import Notice
@@ -12,7 +14,7 @@ from registrations.reviews.timer import accept_all_overdue
 from registrations.services import answers, changes, drafts, submission
 from registrations.services.answers import Corrections, LocationCorrection
 from tests.registrations.builders import MONDAY, confirmed_registration, filing, listing, submitted_registration
-from tests.registrations.steps import accept, aug, deny
+from tests.registrations.steps import accept, aug, deny, words
 
 
 @pytest.fixture
@@ -22,11 +24,11 @@ def registration(csp, edc, lse, other_lse):
     return pending
 
 
-def heard(words=""):
-    """By member, its notices that hold these words."""
+def heard(phrase=""):
+    """By member, its notices that hold this phrase."""
     found = {}
     for code, text in (
-        Notice.objects.filter(text__contains=words).order_by("pk").values_list("organization__code", "text")
+        Notice.objects.filter(text__contains=phrase).order_by("pk").values_list("organization__code", "text")
     ):
         found.setdefault(code, []).append(text)
     return found
@@ -76,6 +78,44 @@ def test_the_edc_and_each_lse_hear_of_an_earlier_end(csp, edc, lse):
     )
     loss = f"From 2025-09-01, registration {registration.pk} no longer has 1 customer of yours."
     assert heard() == {"CSPA": [told], "EDCA": [told], "LSEA": [f"{told} {loss}"]}
+
+
+@pytest.fixture
+def confirmed(csp, edc, lse, other_lse):
+    return confirmed_registration(csp, edc, lse, accounts=["1", listing("2", other_lse)])
+
+
+def test_both_are_warned_that_denying_new_terms_ends_the_lses_customers(confirmed, csp, edc, lse, other_lse):
+    drafts.revise(csp, confirmed, now=aug(4))
+    drafts.save_terms(csp, confirmed, {"loss_factor": Decimal("1.05"), "effective_date": date(2025, 9, 1)}, now=aug(4))
+    submission.submit(csp, confirmed, now=aug(4))
+    with time_machine.travel(aug(5)):
+        assert "your customers leave it" in words(other_lse, queue(other_lse).get().get_absolute_url())
+    deny(other_lse, aug(5))
+    accept(edc, lse, now=aug(5))
+    warning, outcome = heard("From 2025-09-01 it loses 1 location, whose LSE denied the new terms.")["CSPA"]
+    assert "withdraw the change" in warning
+    assert "is confirmed" in outcome
+
+
+def test_a_denial_by_an_lse_that_a_change_leaves_alone_takes_nothing(confirmed, csp, edc, lse, other_lse):
+    drafts.revise(csp, confirmed, now=aug(4))
+    drafts.save_locations(csp, confirmed, [listing("1", lse, 150)], now=aug(4))
+    submission.submit(csp, confirmed, now=aug(4))
+    deny(other_lse, aug(5))
+    accept(edc, lse, now=aug(5))
+    confirmed.refresh_from_db()
+    assert (confirmed.current.number, heard("denied for")) == (2, {})
+    assert not submission.may_dispute(confirmed, confirmed.current)
+
+
+def test_an_lse_hears_nothing_of_the_dispute_of_anothers_locations(registration, csp, edc, lse, other_lse, pjm):
+    deny(other_lse, aug(5))
+    accept(edc, lse, now=aug(5))
+    Notice.objects.all().delete()
+    submission.dispute(csp, registration, reason="It is theirs.", now=aug(6))
+    accept(pjm, now=aug(7))
+    assert heard("is confirmed").keys() == {"CSPA", "EDCA", "LSEB", pjm.organization.code}
 
 
 def test_the_edc_hears_of_pjms_ruling_on_an_lses_denial(csp, edc, lse, pjm):

@@ -98,7 +98,7 @@ def _answer_to_repeat(submission: Submission, now: datetime) -> HttpResponse | N
             return _go_to_first_result(submission, receipt)
     if AGAIN_FIELD in submission.request.POST:
         return None
-    if earlier:
+    if earlier and not getattr(submission.view_class, "only_previews", False):
         return holding.hold_as_repeat(submission, earlier[0])
     if not (twin := receipts.twin_of(submission, now=now)):
         return None
