@@ -92,9 +92,15 @@ def test_an_emergency_reaches_the_providers_statement(site, visit, pjm, lse):
             billing.issue_bill(approver, run, now=IN_SEPTEMBER)
         provider = open_menu(visit(lse), "Statements")
         follow(provider, "August 2025")
-        expect(provider.get_by_role("row", name="1667")).to_contain_text("$7,000.00")
-        expect(provider.get_by_role("row", name="2667")).to_contain_text("$1,750.00")
-        provider.get_by_role("row", name="1667").get_by_role("link").first.click()
+        expect(provider.get_by_role("row", name="1667 PRD Event Compliance Penalty August 2025")).to_contain_text(
+            "$7,000.00"
+        )
+        expect(provider.get_by_role("row", name="2667 PRD Event Compliance Penalty August 2025")).to_contain_text(
+            "$1,750.00"
+        )
+        provider.get_by_role("row", name="1667 PRD Event Compliance Penalty August 2025").get_by_role(
+            "link"
+        ).first.click()
         provider.get_by_role("row", name="PECO HE15").get_by_role("link").first.click()
         follow(provider, "See the prices, load and adjustment factor")
         expect(provider.get_by_role("main")).to_contain_text("The shortfall of 17.5 MWh")

@@ -99,6 +99,7 @@ def test_back_to_a_form_whose_address_was_typed_makes_no_second_draft(open_form,
     key = page.locator("main [name=_form_key]")
     first_key = key.input_value()
     press(page, "Save and continue")
+    expect(page.locator("h1")).to_contain_text("Draft of registration")
     first = page.url
     page.go_back()
     assert key.input_value() != first_key

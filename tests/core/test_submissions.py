@@ -282,7 +282,7 @@ def test_a_held_form_asks_for_its_file_again(csp, edc, lse):
 
     form.submit(file=sites("1"))
     held = form.submit(file=sites("2"))
-    assert (held.status_code, "sites.csv" in held.text, ListedLocation.objects.count()) == (409, True, 1)
+    assert (held.status_code, "Choose sites.csv again" in held.text, ListedLocation.objects.count()) == (409, True, 1)
     form_on(held).submit(file=sites("2"))
     assert ListedLocation.objects.count() == 2
 

@@ -18,7 +18,7 @@ from prdportal.models import FormReceipt
 from prdportal.web.submissions.keys import AGAIN_FIELD, KEY_FIELD, SWITCH_FIELD, Submission
 
 # Buttons and bookkeeping, which are sent again but mean nothing to a reader.
-UNLISTED = ("revision", "go", "seen", "earlier", "index", "select_across")
+UNLISTED = ("revision", "go", "seen", "index", "select_across")
 
 
 def hold_for_organization(submission: Submission) -> HttpResponse:
@@ -53,7 +53,7 @@ def _typed(submission: Submission) -> Iterator[tuple[str, str]]:
     fields = getattr(getattr(submission.view_class, "form_class", None), "base_fields", {})
     for name, values in submission.values.items():
         field = fields.get(name) or forms.Field()
-        if name.startswith("_") or name in UNLISTED or not any(values) or field.widget.is_hidden:
+        if name.startswith("_") or name in (*UNLISTED, *submission.echoes) or not any(values) or field.widget.is_hidden:
             continue
         if isinstance(field, forms.BooleanField):
             values = ["Yes" if field.to_python(values[-1]) else "No"]

@@ -71,6 +71,11 @@ class Submission:
     def view_class(self) -> type | None:
         return getattr(self.request.resolver_match.func, "view_class", None) if self.request.resolver_match else None
 
+    @property
+    def echoes(self) -> tuple[str, ...]:
+        """Name the fields that only echo what the page showed. The first sending changes them, so a repeat differs."""
+        return getattr(self.view_class, "echo_fields", ())
+
     @cached_property
     def values(self) -> dict[str, list[str]]:
         return {name: values for name, values in self.request.POST.lists() if name not in CONTROL_FIELDS}
@@ -87,5 +92,5 @@ class Submission:
                 file.seek(0)
                 contents.append((name, file.name, content.hexdigest()))
         # A file field that was left empty comes as a blank value, or not at all.
-        filled = {name: values for name, values in self.values.items() if any(values)}
+        filled = {name: values for name, values in self.values.items() if any(values) and name not in self.echoes}
         return digest(self.request.get_full_path(), self.organization_id, filled, contents)

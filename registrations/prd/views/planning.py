@@ -40,6 +40,7 @@ class Planner(OfChoices, PrdPage):
     template_name = "prd/planner.html"
     title = PLANNER[0]
     form_class = forms.PlannerForm
+    echo_fields = ("seen", "earlier")
     intro = "See what each answer to a switch earns and costs, by the bill's own arithmetic, and then start its steps."
 
     def buttons(self) -> Iterator[Link]:
