@@ -135,6 +135,13 @@ def test_the_edc_is_shown_that_a_new_figure_lasts_until_the_later_one(scheduled,
     assert said in words(edc, queue(edc).get().get_absolute_url())
 
 
+def test_a_new_term_lasts_until_the_later_change_to_that_term(registration, csp):
+    amend(csp, registration, effective_date=SEPTEMBER, minutes_to_reduce=120)
+    amend(csp, registration, effective_date=FEBRUARY, minutes_to_reduce=60, dispatchable=True)
+    terms = ("version__minutes_to_reduce", "version__dispatchable")
+    assert [on(registration, day, *terms)["A"] for day in (JUNE, SEPTEMBER)] == [(60, True), (120, True)]
+
+
 def test_changing_the_date_of_a_draft_keeps_its_changes_and_shows_that_days_figures(scheduled, csp, edc, lse):
     draft(csp, scheduled, add=[listing("C", lse, 50)], minutes_to_reduce=60)
     drafts.save_terms(csp, scheduled, {"effective_date": date(2027, 10, 1)}, now=NOW)

@@ -45,10 +45,6 @@ LATEST_TODAY = date(2025, 9, 10)
 days_ahead = st.sampled_from([1, 2, 4, 7, 12, 20])
 
 
-def maybe(values):
-    return st.none() | values
-
-
 def said_to_change(page):
     """What the page's table of changes says, as a set of (day, what, was, becomes)."""
     section = page.text.split("<h2>What changes</h2>")[1].split("</section>")[0]
@@ -118,10 +114,11 @@ class Life(RuleBasedStateMachine):
 
     @initialize(
         start=st.sampled_from([FIRST_DAY, date(2025, 8, 15)]),
-        end=st.sampled_from([date(2025, 8, 20), date(2025, 9, 15), LAST_DAY]),
+        end=st.sampled_from([date(2025, 9, 15), LAST_DAY, date(2025, 8, 20)]),
         count=st.integers(1, 3),
+        later_ahead=st.sampled_from([14, 25, None]),
     )
-    def register(self, start, end, count):
+    def register(self, start, end, count, later_ahead):
         lses = dict(zip(ACCOUNTS[:count], (self.lse, self.lse, self.other_lse), strict=False))
         accounts = [listing(account, lse) for account, lse in lses.items()]
         self.registration = confirmed_registration(
@@ -134,13 +131,17 @@ class Life(RuleBasedStateMachine):
         }
         terms = {day: {"minutes_to_reduce": 30, "loss_factor": Decimal(1)} for day in days_from(FIRST_DAY)}
         self.table = DayTable(end, sites, terms)
+        # Amendments that run into a later change are the hard ones, and chance alone seldom sets that up.
+        if later_ahead:
+            later = {"minutes": 120, "loss": Decimal("1.1"), "sites": {"1": 700, "2": 0, "4": 700}, "end_ahead": None}
+            self.amend(later_ahead, **later, moves_start=False, goes_back=False, at_once=True)
 
     @precondition(may_change)
     @rule(
         ahead=days_ahead,
-        minutes=maybe(st.sampled_from([30, 60, 120])),
-        loss=maybe(st.sampled_from([Decimal(1), Decimal("1.05")])),
-        sites=st.dictionaries(st.sampled_from(ACCOUNTS), st.sampled_from([0, 100, 500, 900]), max_size=2),
+        minutes=st.sampled_from([60, None, None, 30, 120]),
+        loss=st.sampled_from([None, None, Decimal("1.05"), Decimal(1)]),
+        sites=st.dictionaries(st.sampled_from(ACCOUNTS), st.sampled_from([500, 900, 0, 100]), max_size=3),
         end_ahead=st.sampled_from([None, None, None, 3, 15, 33]),
         moves_start=st.booleans(),
         goes_back=st.booleans(),
@@ -195,7 +196,7 @@ class Life(RuleBasedStateMachine):
         self.submitted(change, after, at_once)
 
     @precondition(lambda self: self.may_change() and self.table.end < LAST_DAY - 10 * DAY)
-    @rule(days=maybe(st.integers(1, 9)), at_once=st.booleans())
+    @rule(days=st.none() | st.integers(1, 9), at_once=st.booleans())
     def extend(self, days, at_once):
         end = days and max(self.table.end, self.today) + days * DAY
         change = Change(max(self.tomorrow, self.table.start), end or LAST_DAY)
