@@ -99,6 +99,14 @@ def test_a_release_and_the_edcs_plc_stand_when_the_kw_changes(
         register_rival()
 
 
+def test_a_release_stands_when_the_end_is_brought_before_it_and_then_extended(registration, csp, rival, edc, lse):
+    release("A", JUNE, rival, csp, edc)
+    amend(csp, registration, terminate_date=date(2027, 3, 31))
+    changes.extend(csp, registration, terminate_date=END, now=NOW)
+    accept(edc, lse, now=NOW)
+    assert (on(registration, date(2027, 5, 31)), on(registration, JUNE)) == ({"A": (), "B": ()}, {"B": ()})
+
+
 def test_a_released_account_cannot_be_added_back(registration, csp, rival, edc, lse):
     release("A", JUNE, rival, csp, edc)
     with pytest.raises(Refusal, match="Account A was released to another provider from 2027-06-01"):
