@@ -4,13 +4,11 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date, datetime
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
 
 from django.db import connection
 from django.db.models import Sum
-from django.urls import reverse
 
 from billing import deadlines, folders, selectors, services
 from billing.models import BillingRun
@@ -22,7 +20,6 @@ from prdportal.errors import Refusal, refuse_any
 from prdportal.launcher.scratch import scratch_database
 from prdportal.market.clock import at_ept, day_end, month_end
 from prdportal.market.selectors import business_calendar
-from prdportal.parallel import in_background
 from prdportal.web.exports import csv_lines
 from settlements.services.history import settle_history
 
@@ -40,13 +37,7 @@ def write_shadow_bill(folder: Path, month: date, out: Path, *, now: datetime) ->
         TemporaryFile(dir=out).close()
     except OSError as error:
         raise _unwritable(out, error) from error
-    # A bill's notices link to pages. Their modules load while the database server starts.
-    with (
-        in_background(partial(reverse, "billing:statements")) as pages,
-        folders.reading_early(folder),
-        scratch_database(),
-    ):
-        pages.result()
+    with folders.reading_early(folder), scratch_database():
         run, warnings = bill_folder(folder, month, now=now)
         try:
             if days := prd_days(month):
